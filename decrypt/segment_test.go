@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/decrypt"
-	"github.com/hlsplay/hlsplay/internal/testtool"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 )
 
 var (

@@ -10,9 +10,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/download/disk"
-	"github.com/hlsplay/hlsplay/internal/download/journal"
-	"github.com/hlsplay/hlsplay/internal/download/offline"
+	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
+	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
+	"github.com/hlsplay/hlsplay/internal/tool/download/offline"
 	"github.com/hlsplay/hlsplay/player"
 )
 

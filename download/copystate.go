@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/download/journal"
-	"github.com/hlsplay/hlsplay/internal/download/offline"
+	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
+	"github.com/hlsplay/hlsplay/internal/tool/download/offline"
 )
 
 // copyRecord is a line of an offline copy's journal. The first has the head.

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"syscall"
 
-	"github.com/hlsplay/hlsplay/internal/download/disk"
+	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 )
 
 var errKilled = errors.New("the process is dead")

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/download"
-	"github.com/hlsplay/hlsplay/internal/testtool"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 )
 
 // packaged has ffmpeg make a stream of one second, and returns its folder.

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/hlsplay/hlsplay/internal/download/journal"
+	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
 	"github.com/hlsplay/hlsplay/media"
 )
 

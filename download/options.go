@@ -6,7 +6,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/download/disk"
+	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )

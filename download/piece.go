@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/download/disk"
+	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/sink"
 )

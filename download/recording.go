@@ -5,8 +5,8 @@ import (
 	"context"
 	"errors"
 
-	"github.com/hlsplay/hlsplay/internal/download/disk"
-	"github.com/hlsplay/hlsplay/internal/download/journal"
+	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
+	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
 	"github.com/hlsplay/hlsplay/player"
 )
 

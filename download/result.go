@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/download/disk"
+	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/player"
 )
 

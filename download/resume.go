@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/download/journal"
+	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/sink"
 )

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/download/journal"
+	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
 )
 
 // record is a line of a recording's journal. The first has the identity. A

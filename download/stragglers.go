@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/download/offline"
+	"github.com/hlsplay/hlsplay/internal/tool/download/offline"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 )

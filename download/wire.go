@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/transport"
+	"github.com/hlsplay/hlsplay/internal/transfer/transport"
 )
 
 // countWire has the meter see bytes as they arrive. By whole segments, eight

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/hlstest"
-	"github.com/hlsplay/hlsplay/internal/testtool"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 )
 
 // example runs one program against an origin of its own, and returns its output.

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/net/publicsuffix"
 	"golang.org/x/time/rate"
 
-	"github.com/hlsplay/hlsplay/internal/transport"
+	"github.com/hlsplay/hlsplay/internal/transfer/transport"
 )
 
 // Options configure a [Client]. The zero value works.

@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/hlsplay/hlsplay/internal/format/textenc"
 	"github.com/hlsplay/hlsplay/internal/lazy"
-	"github.com/hlsplay/hlsplay/internal/textenc"
 )
 
 const largestCookieFile = 16 << 20

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/abr"
-	"github.com/hlsplay/hlsplay/internal/choice"
+	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/assemble"
-	"github.com/hlsplay/hlsplay/internal/marker"
-	"github.com/hlsplay/hlsplay/internal/scte35"
+	"github.com/hlsplay/hlsplay/internal/control/marker"
+	"github.com/hlsplay/hlsplay/internal/format/scte35"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/timeline"
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/assemble"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 )
 
 // breaks schedules interstitials and splices them in (appendix D). A break is

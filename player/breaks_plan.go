@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/interstitial"
+	"github.com/hlsplay/hlsplay/internal/control/interstitial"
 )
 
 // scheduled is an interstitial of the playlist.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/assemble"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 )
 
 // checkpointVersion changes with the meaning of a checkpoint. Every version

@@ -3,7 +3,7 @@ package player
 import (
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/assemble"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 )
 
 func (e *engine) seek(to target) {

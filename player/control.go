@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/assemble"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 )
 
 // SeekMode says how exactly a seek lands.

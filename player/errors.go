@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/load"
+	"github.com/hlsplay/hlsplay/internal/transfer/load"
 )
 
 // Errors that end playback. They come wrapped, with the resource that they

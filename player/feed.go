@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/cmcd"
-	"github.com/hlsplay/hlsplay/internal/query"
-	"github.com/hlsplay/hlsplay/internal/reload"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
+	"github.com/hlsplay/hlsplay/internal/transfer/cmcd"
+	"github.com/hlsplay/hlsplay/internal/transfer/query"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

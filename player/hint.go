@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/load"
+	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

@@ -8,13 +8,13 @@ import (
 
 	"github.com/hlsplay/hlsplay/abr"
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/assemble"
-	"github.com/hlsplay/hlsplay/internal/demux"
-	"github.com/hlsplay/hlsplay/internal/demux/fmp4"
-	"github.com/hlsplay/hlsplay/internal/demux/mpegts"
-	"github.com/hlsplay/hlsplay/internal/demux/packed"
-	"github.com/hlsplay/hlsplay/internal/demux/webvtt"
-	"github.com/hlsplay/hlsplay/internal/load"
+	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux/fmp4"
+	"github.com/hlsplay/hlsplay/internal/format/demux/mpegts"
+	"github.com/hlsplay/hlsplay/internal/format/demux/packed"
+	"github.com/hlsplay/hlsplay/internal/format/demux/webvtt"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
+	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/media"
 )
 

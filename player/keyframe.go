@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/assemble"
-	"github.com/hlsplay/hlsplay/internal/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 	"github.com/hlsplay/hlsplay/media"
 )
 

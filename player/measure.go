@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/timeline"
 )

@@ -9,7 +9,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/abr"
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/choice"
+	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/assemble"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/timeline"
 )

@@ -3,8 +3,8 @@ package player
 import (
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/assemble"
 	"github.com/hlsplay/hlsplay/internal/pace"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 	"github.com/hlsplay/hlsplay/media"
 )
 

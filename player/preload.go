@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/assemble"
-	"github.com/hlsplay/hlsplay/internal/interstitial"
+	"github.com/hlsplay/hlsplay/internal/control/interstitial"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 )
 
 // preload is a document that the playlist advises to load early (appendix F).

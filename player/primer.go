@@ -5,9 +5,9 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/hlsplay/hlsplay/internal/cmcd"
-	"github.com/hlsplay/hlsplay/internal/demux"
-	"github.com/hlsplay/hlsplay/internal/load"
+	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/transfer/cmcd"
+	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/playlist"
 )

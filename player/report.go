@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/choice"
-	"github.com/hlsplay/hlsplay/internal/demux"
-	"github.com/hlsplay/hlsplay/internal/load"
+	"github.com/hlsplay/hlsplay/internal/control/choice"
+	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/transfer/load"
 )
 
 // reportVariant notes the variant of a chunk of the main stream.

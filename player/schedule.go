@@ -4,11 +4,11 @@ import (
 	"context"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/assemble"
-	"github.com/hlsplay/hlsplay/internal/choice"
-	"github.com/hlsplay/hlsplay/internal/cmcd"
-	"github.com/hlsplay/hlsplay/internal/load"
-	"github.com/hlsplay/hlsplay/internal/reload"
+	"github.com/hlsplay/hlsplay/internal/control/choice"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
+	"github.com/hlsplay/hlsplay/internal/transfer/cmcd"
+	"github.com/hlsplay/hlsplay/internal/transfer/load"
 )
 
 const (

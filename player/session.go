@@ -11,9 +11,9 @@ import (
 
 	"github.com/hlsplay/hlsplay/abr"
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/cmcd"
 	"github.com/hlsplay/hlsplay/internal/guard"
-	"github.com/hlsplay/hlsplay/internal/load"
+	"github.com/hlsplay/hlsplay/internal/transfer/cmcd"
+	"github.com/hlsplay/hlsplay/internal/transfer/load"
 )
 
 // maxPosted bounds the events that wait while the sink blocks.

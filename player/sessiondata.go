@@ -11,7 +11,7 @@ import (
 	"golang.org/x/text/language/display"
 
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/choice"
+	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/assemble"
-	"github.com/hlsplay/hlsplay/internal/reload"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
+	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 )
 
 // target is where a start or seek aims. The zero value is the stream's own start.

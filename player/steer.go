@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/cmcd"
-	"github.com/hlsplay/hlsplay/internal/steering"
+	"github.com/hlsplay/hlsplay/internal/control/steering"
+	"github.com/hlsplay/hlsplay/internal/transfer/cmcd"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/hlsplay/hlsplay/internal/textenc"
+	"github.com/hlsplay/hlsplay/internal/format/textenc"
 )
 
 const headerTag = "#EXTM3U"

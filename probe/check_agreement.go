@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/reload"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

@@ -3,7 +3,7 @@ package probe
 import (
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/reload"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

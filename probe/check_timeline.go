@@ -3,8 +3,8 @@ package probe
 import (
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/marker"
-	"github.com/hlsplay/hlsplay/internal/reload"
+	"github.com/hlsplay/hlsplay/internal/control/marker"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/reload"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/pace"
-	"github.com/hlsplay/hlsplay/internal/reload"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

@@ -24,7 +24,7 @@
 // written; State still gives the last Flush that succeeded.
 package sink
 
-import "github.com/hlsplay/hlsplay/internal/mux"
+import "github.com/hlsplay/hlsplay/internal/format/mux"
 
 // Errors of the writers, to be tested for with [errors.Is].
 var (

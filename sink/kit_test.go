@@ -18,9 +18,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/hlsplay/hlsplay/internal/demux"
-	"github.com/hlsplay/hlsplay/internal/demux/fmp4"
-	"github.com/hlsplay/hlsplay/internal/testtool"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
+	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux/fmp4"
 	"github.com/hlsplay/hlsplay/media"
 )
 

@@ -5,7 +5,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/mux/mp4mux"
+	"github.com/hlsplay/hlsplay/internal/format/mux/mp4mux"
 	"github.com/hlsplay/hlsplay/media"
 )
 

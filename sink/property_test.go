@@ -11,8 +11,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/hlsplay/hlsplay/internal/codec"
-	"github.com/hlsplay/hlsplay/internal/demux/mpegts"
+	"github.com/hlsplay/hlsplay/internal/format/codec"
+	"github.com/hlsplay/hlsplay/internal/format/demux/mpegts"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/sink"
 )

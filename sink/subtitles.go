@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/mux"
-	"github.com/hlsplay/hlsplay/internal/mux/cues"
+	"github.com/hlsplay/hlsplay/internal/format/mux"
+	"github.com/hlsplay/hlsplay/internal/format/mux/cues"
 	"github.com/hlsplay/hlsplay/media"
 )
 

@@ -5,7 +5,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/mux/tsmux"
+	"github.com/hlsplay/hlsplay/internal/format/mux/tsmux"
 	"github.com/hlsplay/hlsplay/media"
 )
 

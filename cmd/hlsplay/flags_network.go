@@ -15,8 +15,8 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/textenc"
-	"github.com/hlsplay/hlsplay/internal/transport"
+	"github.com/hlsplay/hlsplay/internal/format/textenc"
+	"github.com/hlsplay/hlsplay/internal/transfer/transport"
 )
 
 // networkFlags say how to make requests. Those that may hold a secret are read

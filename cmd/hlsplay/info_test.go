@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/hlstest"
-	"github.com/hlsplay/hlsplay/internal/testtool"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 )
 
 const drmPlaylist = `#EXTM3U

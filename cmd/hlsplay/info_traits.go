@@ -3,9 +3,9 @@ package main
 import (
 	"slices"
 
-	"github.com/hlsplay/hlsplay/internal/interstitial"
-	"github.com/hlsplay/hlsplay/internal/load"
-	"github.com/hlsplay/hlsplay/internal/marker"
+	"github.com/hlsplay/hlsplay/internal/control/interstitial"
+	"github.com/hlsplay/hlsplay/internal/control/marker"
+	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 

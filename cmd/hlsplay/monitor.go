@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hlsplay/hlsplay/internal/monitor"
+	"github.com/hlsplay/hlsplay/internal/tool/monitor"
 )
 
 type monitorFlags struct {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/loss"
+	"github.com/hlsplay/hlsplay/internal/playback/loss"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 )

@@ -1,0 +1,111 @@
+// Package caption finds closed captions in video and decodes CEA-608 to cues,
+// by the rules of 47 CFR 79.101.
+//
+// A cue is one state of a channel's screen. Italics and underline become tags,
+// and the top row and least indent become settings. Colours, flashing, the text
+// services and extended data services (XDS) are ignored.
+package caption
+
+import (
+	"slices"
+	"time"
+
+	"github.com/hlsplay/hlsplay/internal/format/text"
+)
+
+// maxWaiting bounds the pairs held for reordering. It is several seconds' worth,
+// far more than any picture is delayed.
+const maxWaiting = 1024
+
+// Cue is a caption on one channel.
+type Cue struct {
+	Channel int // 1 to 4, for CC1 to CC4
+	text.Cue
+}
+
+// Decoder decodes the channels CC1 to CC4. The zero value is ready to use.
+type Decoder struct {
+	waiting []pair // in presentation order
+	fields  [2]field
+}
+
+// pair is two bytes of one field, with their parity bits.
+type pair struct {
+	pts           time.Duration
+	field         uint8
+	first, second byte
+}
+
+// New returns a new Decoder.
+func New() *Decoder { return new(Decoder) }
+
+// Push takes the triplets of one picture, and does not keep the slice. Pictures
+// come in decode order.
+func (d *Decoder) Push(dts, pts time.Duration, triplets []byte) {
+	for ; len(triplets) >= tripletSize; triplets = triplets[tripletSize:] {
+		if triplets[0]&(validBit|dtvccBit) != validBit {
+			continue
+		}
+		if len(d.waiting) == maxWaiting {
+			d.decode(maxWaiting / 2)
+		}
+		d.waiting = slices.Insert(d.waiting, d.due(pts), pair{pts, triplets[0] & secondFieldBit, triplets[1], triplets[2]})
+	}
+	d.decode(d.due(dts))
+}
+
+// Drain is told that decode time has reached until. It returns the cues that
+// have ended and, cut at until, those still on screen. These go on as new cues
+// with the same text and settings that start at until. Each channel's cues are
+// in order of start.
+//
+// A roll-up or paint-on line is one cue from the time of its first character.
+// If it is in mid-word at until, the screen is reported as it was before, and
+// the line starts at until instead.
+func (d *Decoder) Drain(until time.Duration) []Cue {
+	d.decode(d.due(until))
+	return d.collect(func(s *screen) { s.cut(until) })
+}
+
+// Flush decodes everything, ends what is on screen at end, and returns the
+// remaining cues. The decoder is then as new.
+func (d *Decoder) Flush(end time.Duration) []Cue {
+	d.decode(len(d.waiting))
+	cues := d.collect(func(s *screen) { s.replace(end, memory{}) })
+	*d = Decoder{waiting: d.waiting}
+	return cues
+}
+
+// due counts the waiting pairs that are presented by a time.
+func (d *Decoder) due(by time.Duration) int {
+	n := len(d.waiting)
+	for n > 0 && d.waiting[n-1].pts > by {
+		n--
+	}
+	return n
+}
+
+func (d *Decoder) decode(count int) {
+	for _, p := range d.waiting[:count] {
+		d.fields[p.field].decode(p)
+	}
+	d.waiting = slices.Delete(d.waiting, 0, count)
+}
+
+// collect applies finish to the screen of each channel and takes its cues.
+func (d *Decoder) collect(finish func(*screen)) []Cue {
+	var cues []Cue
+	for f := range d.fields {
+		for i, c := range d.fields[f].channels {
+			if c == nil {
+				continue
+			}
+			finish(&c.screen)
+			for _, cue := range c.screen.ended {
+				cues = append(cues, Cue{Channel: 2*f + i + 1, Cue: cue})
+			}
+			c.screen.ended = nil
+		}
+	}
+	return cues
+}

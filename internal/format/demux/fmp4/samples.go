@@ -1,0 +1,234 @@
+package fmp4
+
+import (
+	"cmp"
+	"errors"
+	"math"
+
+	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/media"
+)
+
+var (
+	errTooMany  = errors.New("fragments claim more samples than the segment can hold")
+	errRestless = errors.New("parameter sets change too often")
+	errTooLate  = errors.New("timestamps overflow")
+)
+
+func (p *pass) readTrackFragment(traf *trackFragment) error {
+	t := traf.track
+	if t == nil && len(p.movie.tracks) == 1 && len(p.fragment.trafs) == 1 {
+		t = p.movie.tracks[0] // Variants that share an init section may number their track apart.
+	}
+	d := p.describe(t, traf)
+	if d == nil {
+		for _, r := range traf.runs {
+			p.layout.claim(r.data)
+		}
+		return nil
+	}
+	p.checkSuccession(t, traf)
+	if traf.timed {
+		t.decodeTime, p.timed = traf.decodeTime, true
+	}
+	if traf.flags&tfhdEmpty != 0 && len(traf.runs) == 0 {
+		t.decodeTime += int64(traf.defaults.duration)
+	}
+	p.crypt.begin(traf, t, d)
+	for i := 0; i < len(traf.runs) && !p.done; i++ {
+		p.crypt.beginRun(p.in.Data)
+		if err := p.readRun(t, d, &traf.runs[i], traf.defaults); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// describe returns the description of a track fragment's samples, or nil if
+// they are not to be delivered.
+func (p *pass) describe(t *track, traf *trackFragment) *description {
+	if t == nil {
+		p.out.Report(demux.DamagedMedia, "the init section has no track %d", traf.id)
+		return nil
+	}
+	if t.kind == "" || p.in.IFrame && t.kind != media.Video {
+		return nil
+	}
+	index := max(traf.defaults.description, 1)
+	if len(t.descriptions) == 1 {
+		index = 1
+	}
+	if int64(index) > int64(len(t.descriptions)) {
+		p.out.Report(t.faultCode(), "track %d has no sample description %d", t.id, index)
+		return nil
+	}
+	d := t.descriptions[index-1]
+	if t.kind == media.Subtitle && d.track.Codec == media.Unknown {
+		p.out.Report(demux.BadSubtitle, "track %d has subtitles in the unsupported format %q", t.id, d.format)
+		return nil
+	}
+	return d
+}
+
+func (t *track) faultCode() demux.Code {
+	if t.kind == media.Subtitle {
+		return demux.BadSubtitle
+	}
+	return demux.DamagedMedia
+}
+
+func (p *pass) readRun(t *track, d *description, r *run, defaults sampleDefaults) error {
+	if p.samplesLeft -= int64(r.count); p.samplesLeft < 0 {
+		return errTooMany
+	}
+	if t.decodeTime > maxTicks {
+		return errTooLate
+	}
+	if r.flags&trunDuration == 0 && defaults.duration == 0 && t.audioOrVideo() && r.count > 0 {
+		defaults.duration = uint32(t.usualDuration(d.track))
+		if !p.in.IFrame {
+			p.out.Report(demux.MissingTimestamp, "track %d gives its samples no duration", t.id)
+		}
+	}
+	at, end := r.data.start, min(p.layout.claim(r.data), int64(len(p.in.Data)))
+	for i := 0; i < int(r.count) && !p.done; i++ {
+		e := r.entry(i, defaults)
+		if e.duration > math.MaxInt32 && t.audioOrVideo() {
+			e.duration = 0 // A packager's timestamps stepped back.
+		}
+		next := at + int64(e.size)
+		switch {
+		case e.size == 0:
+			p.crypt.skip()
+		case next > end:
+			p.crypt.skip()
+			p.reportLoss(t)
+		default:
+			if err := p.readSample(t, d, e, p.in.Data[at:next:next]); err != nil {
+				return err
+			}
+		}
+		at, t.decodeTime = next, t.decodeTime+int64(e.duration)
+	}
+	return nil
+}
+
+func (p *pass) reportLoss(t *track) {
+	p.out.Report(t.faultCode(), "samples of track %d are cut off or lie outside the media data", t.id)
+	p.done = p.in.IFrame
+}
+
+func (p *pass) readSample(t *track, d *description, e entry, data []byte) error {
+	if p.bytesLeft -= int64(len(data)); p.bytesLeft < 0 {
+		return errTooMany
+	}
+	if p.configBytesLeft < 0 {
+		return errRestless
+	}
+	p.found, p.done = p.found+1, p.in.IFrame
+	if err := p.decrypt(t, d, data); err != nil {
+		return err
+	}
+	dts := t.decodeTime + t.editShift()
+	s := media.Sample{DTS: dts, PTS: dts + int64(e.composition), Duration: int64(e.duration), Data: data}
+	switch t.kind {
+	case media.Subtitle:
+		s.Track = t.use(d)
+		t.readCues(s, p.out)
+		return nil
+	case media.Audio:
+		s.Flags = media.Keyframe
+	default:
+		if e.flags&sampleIsNotSync == 0 {
+			s.Flags = media.Keyframe
+		}
+		if d.sets != nil && !p.finishPicture(&s, d) {
+			return nil
+		}
+	}
+	s.Track = t.use(d)
+	if s.Duration == 0 {
+		s.Duration = t.usualDuration(s.Track)
+	}
+	if t.kind == media.Audio && t.editStart > 0 && s.PTS+s.Duration <= t.editDelay {
+		s.Flags |= media.DecodeOnly
+	}
+	t.lastDuration, t.reorder.lead = s.Duration, max(t.reorder.lead, -int64(e.composition))
+	p.out.Samples = append(p.out.Samples, s)
+	return nil
+}
+
+// finishPicture brings an H.264 or H.265 sample into its delivered form, and
+// reports whether it can be decoded at all.
+func (p *pass) finishPicture(s *media.Sample, d *description) bool {
+	picture := d.inspect(s.Data)
+	if !d.sets.Complete() {
+		p.out.Report(demux.UndecodableStart, "pictures of track %d come before any parameter sets", d.track.ID)
+		return false
+	}
+	if d.refresh() {
+		p.configBytesLeft -= int64(len(d.track.Config))
+	}
+	if d.lengthSize != lengthSize {
+		s.Data = widenLengths(s.Data, d.lengthSize, p.out)
+	}
+	flagged := s.Flags.Has(media.Keyframe) || p.in.IFrame
+	if s.Flags = 0; picture.keyframe(flagged) {
+		s.Flags = media.Keyframe
+	}
+	if picture.damaged {
+		s.Flags |= media.Damaged
+		p.out.Report(demux.DamagedMedia, "NAL units overrun a sample of track %d", d.track.ID)
+	}
+	return true
+}
+
+// usualDuration stands in for a duration that the fragment does not give.
+func (t *track) usualDuration(format *media.Track) int64 {
+	const usualFrameRate = 30
+	if t.lastDuration > 0 {
+		return t.lastDuration
+	}
+	var frame int64
+	switch format.Codec {
+	case media.AAC:
+		frame = 1024
+	case media.MP3:
+		frame = 1152
+	case media.AC3, media.EAC3:
+		frame = 1536
+	}
+	ticks := media.Rescale(frame, int64(format.SampleRate), t.timescale)
+	return min(cmp.Or(ticks, t.timescale/usualFrameRate, 1), math.MaxInt32)
+}
+
+// reorder moves decode times back so that none is after its presentation time.
+type reorder struct {
+	lead int64 // the greatest negative composition offset so far
+	// lastDeclared and lastDTS are the previous sample's DTS before and after.
+	lastDeclared, lastDTS int64
+	begun                 bool
+}
+
+func (r *reorder) settle(s *media.Sample) {
+	dts := s.DTS - r.lead
+	if r.begun && s.DTS > r.lastDeclared {
+		dts = min(max(dts, r.lastDTS+1), s.PTS) // The lead may have grown since the last input.
+	}
+	r.begun, r.lastDeclared, r.lastDTS = true, s.DTS, dts
+	s.DTS = dts
+}
+
+// settleDecodeTimes runs once all offsets are known, so that the samples of an
+// input move together.
+func (p *pass) settleDecodeTimes() {
+	var format *media.Track
+	var t *track
+	for ; p.settled < len(p.out.Samples); p.settled++ {
+		s := &p.out.Samples[p.settled]
+		if s.Track != format {
+			format, t = s.Track, p.movie.byID[uint32(s.Track.ID)]
+		}
+		t.reorder.settle(s)
+	}
+}

@@ -1,0 +1,135 @@
+package mpegts
+
+import (
+	"bytes"
+
+	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux/es"
+	"github.com/hlsplay/hlsplay/internal/format/id3"
+	"github.com/hlsplay/hlsplay/media"
+)
+
+// metadata reads a stream of ID3 tags or SCTE-35 sections.
+type metadata struct {
+	track    *media.Track
+	sections sections
+	tags     []byte // the start of a tag, which may span PES packets
+	skipping bool   // the rest of the PES packet is no tag
+	next     message
+	found    []message
+}
+
+type message struct {
+	data    []byte
+	time    int64
+	timed   bool
+	carried bool
+}
+
+func newMetadata(track media.Track) *metadata {
+	track.Timescale = es.ClockRate
+	return &metadata{track: &track}
+}
+
+// arrival is the time of a message that has none of its own.
+func arrival(in *input) message { return message{time: in.clock.now, timed: in.clock.timed} }
+
+func (m *metadata) readSplice(p packet, in *input) {
+	const spliceTableID = 0xfc
+	intact := m.sections.feed(p, func(section []byte) {
+		switch {
+		case section[0] != spliceTableID:
+		case !soundCRC(section):
+			in.out.Report(demux.BadMetadata, "dropped an SCTE-35 section with a wrong CRC")
+		default:
+			m.add(arrival(in), section, in)
+		}
+	})
+	if !intact {
+		in.out.Report(demux.BadMetadata, "dropped an SCTE-35 section that was cut short")
+	}
+}
+
+// beginTags starts a PES packet. One without a timestamp may go on with a tag.
+func (m *metadata) beginTags(pts int64, timed bool, in *input) {
+	next := arrival(in)
+	if timed {
+		next = message{time: in.clock.unwrap(pts), timed: true}
+	}
+	m.skipping = false
+	if len(m.tags) > 0 && (!timed || next.time == m.next.time) {
+		return
+	}
+	m.dropUnfinished(in)
+	m.next = next
+}
+
+func (m *metadata) writeTags(payload []byte, in *input) {
+	const cellHeaderSize, largestTag = 5, 16 << 20
+	if m.skipping {
+		return
+	}
+	m.tags = append(m.tags, payload...)
+	rest := m.tags
+	for {
+		if len(rest) > cellHeaderSize && id3.Size(rest) == 0 && id3.Size(rest[cellHeaderSize:]) > 0 {
+			rest = rest[cellHeaderSize:] // Some muxers wrap the tag in a metadata cell.
+		}
+		size := id3.Size(rest)
+		if size == 0 && len(rest) >= cellHeaderSize+id3.HeaderSize || size > largestTag {
+			if !isPadding(rest) {
+				in.out.Report(demux.BadMetadata, "PID %d carries data that is no usable ID3 tag", m.track.ID)
+			}
+			m.lose()
+			return
+		}
+		if size == 0 || size > len(rest) {
+			break
+		}
+		m.add(m.next, rest[:size], in)
+		rest, m.next.carried = rest[size:], false
+	}
+	if len(rest) < len(m.tags) {
+		m.tags = append(m.tags[:0], rest...)
+	}
+}
+
+func isPadding(data []byte) bool { return len(bytes.TrimLeft(data, "\x00\xff")) == 0 }
+
+func (m *metadata) add(found message, data []byte, in *input) {
+	found.data = es.Keep(in.out, data)
+	m.found = append(m.found, found)
+}
+
+func (m *metadata) lose() { m.tags, m.skipping = m.tags[:0], true }
+
+func (m *metadata) dropUnfinished(in *input) {
+	if !isPadding(m.tags) || len(m.sections.buf) > 0 {
+		in.out.Report(demux.BadMetadata, "dropped a message of PID %d that was cut short", m.track.ID)
+	}
+	m.tags, m.sections = m.tags[:0], sections{}
+}
+
+// end delivers the messages. One that came before any audio or video takes the
+// time of what followed it.
+func (m *metadata) end(in *input, last bool) {
+	for i := range m.found {
+		found := &m.found[i]
+		if !found.timed && in.clock.timed {
+			found.time = in.clock.first
+		}
+		if i > 0 && m.track.Codec == media.SCTE35 {
+			// Audio and video are muxed a little apart, which must not reorder sections.
+			if before := m.found[i-1].time; before > found.time && before-found.time < es.ClockRate {
+				found.time = before
+			}
+		}
+		sample := media.Sample{Track: m.track, DTS: found.time, PTS: found.time, Flags: media.Keyframe, Data: found.data}
+		es.Emit(in.out, sample, found.carried)
+	}
+	clear(m.found)
+	m.found, m.next.carried = m.found[:0], len(m.tags) > 0
+	if last {
+		m.dropUnfinished(in)
+	}
+}

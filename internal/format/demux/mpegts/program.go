@@ -1,0 +1,129 @@
+package mpegts
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/hlsplay/hlsplay/internal/format/demux"
+)
+
+// prepare sets up the streams of an input before its packets are read, so that
+// none is lost for coming before the tables.
+func (d *Demuxer) prepare(in demux.Input) error {
+	declared := d.findTables(in.Data)
+	switch {
+	case declared != nil:
+	case d.tables.pmt == nil:
+		declared = d.guessStreams(in)
+		if len(declared) == 0 && len(in.Data) >= packetSize {
+			d.in.out.Report(demux.MissingTables, "the segment has no PAT and PMT, and no stream that can be recognised")
+		}
+	case d.byPID == nil:
+		declared = d.declared
+	default:
+		d.reportUnsupported()
+		return nil
+	}
+	return d.follow(declared)
+}
+
+// findTables looks ahead for a PMT, and returns its streams if they may have
+// changed. It stops at a packet that the tables in force account for.
+func (d *Demuxer) findTables(data []byte) []declaration {
+	for range 2 { // The PMT may come before the PAT that names it.
+		w := walker{data: data}
+		for p := w.next(); p != nil; p = w.next() {
+			if d.tables.pmt != nil && d.byPID[p.pid()] != nil {
+				break
+			}
+			if streams, complete := d.tables.feed(p); complete {
+				d.tables.rewind()
+				return streams
+			}
+		}
+		d.tables.rewind()
+	}
+	return nil
+}
+
+// guessStreams adds the streams that can be recognised without tables.
+func (d *Demuxer) guessStreams(in demux.Input) []declaration {
+	const mostStreams = 64
+	declared := slices.Clone(d.declared)
+	w := walker{data: in.Data}
+	for p := w.next(); p != nil && len(declared) < mostStreams; p = w.next() {
+		found := guess(p)
+		if found.content != ignored && !slices.ContainsFunc(declared, func(d declaration) bool { return d.pid == found.pid }) {
+			declared = append(declared, found)
+		}
+	}
+	// Nothing says that they are clear, so a key is taken to apply.
+	for i := range declared {
+		declared[i].encrypted = in.Key != nil && (declared[i].content == h264Video || declared[i].content == framedAudio)
+	}
+	return declared
+}
+
+func (d *Demuxer) readTable(p packet) error {
+	if p.unitStart() && isPES(p.payload()) {
+		d.strays[p.pid()] = true
+	}
+	streams, complete := d.tables.feed(p)
+	if complete && !d.in.hasPMT {
+		d.in.hasPMT, d.in.latePMT = true, d.in.hasMedia
+	}
+	if streams == nil {
+		return nil
+	}
+	return d.follow(streams)
+}
+
+// follow makes the streams match a PMT. One that stays keeps its state, even if
+// its encryption begins or ends.
+func (d *Demuxer) follow(declared []declaration) (err error) {
+	old, oldByPID := d.streams, d.byPID
+	d.declared, d.streams, d.byPID = declared, nil, map[int]*stream{}
+	kept := map[*stream]bool{}
+	for _, want := range declared {
+		if want.content == ignored || want.content == unsupported || d.byPID[want.pid] != nil || d.tables.readers[want.pid] != nil {
+			continue
+		}
+		s := oldByPID[want.pid]
+		if s == nil || !s.continuesAs(want) {
+			if s = newStream(want); s.video != nil && d.primer != nil && d.primer.ID == s.pid {
+				s.video.Prime(d.primer)
+			}
+			s.begin(&d.in)
+			if d.strays[s.pid] {
+				d.in.out.Report(demux.LateTables, "dropped packets of PID %d that came before the PMT added it", s.pid)
+			}
+		} else if kept[s] = true; s.encrypted != want.encrypted {
+			if s.audio != nil && d.in.hasMedia {
+				err = cmp.Or(err, s.end(&d.in, false))
+			}
+			s.setEncrypted(want.encrypted, &d.in)
+		}
+		d.streams, d.byPID[want.pid] = append(d.streams, s), s
+	}
+	for _, s := range old {
+		if !kept[s] {
+			err = cmp.Or(err, s.end(&d.in, true))
+		}
+	}
+	d.reportUnsupported()
+	return err
+}
+
+// continuesAs reports whether a new declaration is of the same stream. Video
+// is, whatever its language: a new reader would have to wait for a keyframe.
+func (s *stream) continuesAs(d declaration) bool {
+	return s.content == d.content && s.opusCode == d.opusCode && (s.language == d.language || s.video != nil)
+}
+
+func (d *Demuxer) reportUnsupported() {
+	for _, declared := range d.declared {
+		if declared.content == unsupported {
+			d.in.out.Report(demux.UnsupportedTrack, "PID %d carries %s, which is not supported", declared.pid, declared.name)
+		}
+	}
+}

@@ -1,0 +1,210 @@
+package mpegts
+
+import (
+	"fmt"
+
+	"github.com/hlsplay/hlsplay/decrypt"
+	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux/es"
+)
+
+// stream reads the packets of one PID into one of video, audio and metadata.
+type stream struct {
+	declaration
+	continuity continuity
+	pes        pesReader
+	fed        bool // pes has had a packet of this input
+	cipher     *decrypt.SampleAES
+
+	video    *es.Video
+	audio    *es.Audio
+	metadata *metadata
+}
+
+func newStream(d declaration) *stream {
+	s := &stream{declaration: d}
+	switch d.content {
+	case h264Video, h265Video:
+		s.video = es.NewVideo(d.track())
+	case framedAudio, opusAudio:
+		s.audio = es.NewAudio(d.track())
+	default:
+		s.metadata = newMetadata(d.track())
+	}
+	return s
+}
+
+// begin readies the stream for an input. One video stream may build its samples
+// in the input's own memory.
+func (s *stream) begin(in *input) {
+	s.continuity.boundary, s.fed = true, false
+	if in.iframe {
+		s.pes = pesReader{header: s.pes.header, skipping: true}
+	}
+	if s.video != nil {
+		s.video.Begin(in.out, in.lendable, in.iframe)
+		in.lendable = nil
+	}
+	s.setEncrypted(s.encrypted, in)
+}
+
+func (s *stream) setEncrypted(encrypted bool, in *input) {
+	if s.encrypted, s.cipher = encrypted, nil; encrypted {
+		s.cipher = in.cipher
+	}
+	if s.video != nil {
+		s.video.SetCipher(s.cipher)
+	}
+}
+
+// inPicture reports whether a plain packet would only be passed to the video framer.
+func (s *stream) inPicture() bool {
+	return s.video != nil && s.pes.unbounded() && (s.cipher != nil || !s.encrypted)
+}
+
+// readPlain is read for the run of packets in the middle of a picture, which is
+// nearly all of a segment.
+func (s *stream) readPlain(w *walker) {
+	if !s.inPicture() {
+		return
+	}
+	data, at := w.data, w.at
+	for end := at + packetSize; end < len(data) && data[end] == syncByte; at, end = end, end+packetSize {
+		p := packet(data[at:end])
+		if p[0] != syncByte || p.pid() != s.pid || !p.plain() || !s.continuity.follows(p) {
+			break
+		}
+		s.video.Write(p[headerSize:], end)
+	}
+	w.at = at
+}
+
+// read takes a packet, which ends at offset end of the input.
+func (s *stream) read(p packet, end int, in *input) error {
+	switch {
+	case !p.hasPayload() || in.iframe && s.video == nil:
+		return nil
+	case p.corrupt():
+		in.out.Report(demux.LostPackets, "a packet of PID %d is marked as corrupt", s.pid)
+		s.lose()
+		return nil
+	case p.scrambled():
+		return fmt.Errorf("PID %d is scrambled: %w", s.pid, demux.ErrEncrypted)
+	case s.encrypted && s.cipher == nil:
+		return fmt.Errorf("PID %d: %w", s.pid, in.keyError)
+	}
+	if order := s.continuity.check(p); order != inOrder && !s.recover(order, p, in) {
+		return nil
+	}
+	if s.content == spliceSections {
+		s.metadata.readSplice(p, in)
+		return nil
+	}
+	if p.unitStart() {
+		s.endPES(in)
+		s.pes.start()
+	}
+	payload := p.payload()
+	s.fed = true
+	if s.pes.closed = p.stuffed(); s.pes.inHeader {
+		if payload = s.pes.readHeader(payload); !s.pes.inHeader {
+			s.beginPES(in)
+		}
+	}
+	if !s.pes.skipping {
+		s.write(s.pes.count(payload), end, in)
+	}
+	return nil
+}
+
+// recover deals with a packet that is out of order, and reports whether to read it.
+func (s *stream) recover(order succession, p packet, in *input) bool {
+	between := s.pes.closed && p.unitStart()
+	switch {
+	case order == duplicate:
+		return false
+	case order == afterLoss && s.content != spliceSections:
+		in.out.Report(demux.LostPackets, "packets of PID %d are missing", s.pid)
+		if !between {
+			s.lose()
+		}
+	case order == afterCut && !between && s.video != nil && !in.iframe:
+		in.out.Blame(true, demux.DamagedMedia, "the segment's last picture lacks its end")
+		s.lose()
+	}
+	return true
+}
+
+func (s *stream) beginPES(in *input) {
+	if s.pes.skipping {
+		in.out.Report(demux.DamagedMedia, "skipped a PES packet of PID %d whose header is unreadable", s.pid)
+		return
+	}
+	pts, dts, timed := s.pes.times()
+	switch {
+	case s.metadata != nil:
+		s.metadata.beginTags(pts, timed, in)
+	case !timed:
+	case s.video != nil:
+		s.video.Stamp(in.clock.advance(pts, dts))
+	default:
+		pts, _ = in.clock.advance(pts, pts)
+		s.audio.Stamp(pts)
+	}
+}
+
+func (s *stream) write(payload []byte, end int, in *input) {
+	switch {
+	case s.video != nil:
+		s.video.Write(payload, end)
+	case s.audio != nil:
+		s.audio.Write(payload)
+	default:
+		s.metadata.writeTags(payload, in)
+	}
+}
+
+func (s *stream) endPES(in *input) {
+	if s.pes.unfinished() && !in.iframe {
+		in.out.Blame(!s.fed, demux.DamagedMedia, "a PES packet of PID %d is cut short", s.pid)
+		s.lose()
+	}
+}
+
+// lose notes that bytes are missing here.
+func (s *stream) lose() {
+	s.pes.owed, s.pes.inHeader, s.pes.skipping = 0, false, s.pes.skipping || s.pes.inHeader
+	switch {
+	case s.video != nil:
+		s.video.Lose()
+	case s.audio != nil:
+		s.audio.Lose()
+	default:
+		s.metadata.lose()
+	}
+}
+
+// end delivers the samples of an input; and what is held back too, if it is the last.
+func (s *stream) end(in *input, last bool) error {
+	if last {
+		s.endPES(in)
+	}
+	switch {
+	case s.audio != nil:
+		if err := s.audio.End(in.out, s.cipher, last); err != nil {
+			return fmt.Errorf("PID %d: %w", s.pid, err)
+		}
+	case s.metadata != nil:
+		s.metadata.end(in, last)
+	case last:
+		s.video.Flush()
+	default:
+		s.video.End()
+	}
+	return nil
+}
+
+// empty reports whether the stream is audio or video that has never had a frame.
+func (s *stream) empty() bool {
+	return s.video != nil && !s.video.Seen() || s.audio != nil && !s.audio.Seen()
+}

@@ -1,0 +1,138 @@
+package tsmux
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"hash/crc32"
+
+	"github.com/hlsplay/hlsplay/internal/format/mux"
+	"github.com/hlsplay/hlsplay/media"
+)
+
+// PES stream IDs.
+const videoStream, audioStream, privateStream = 0xe0, 0xc0, 0xbd
+
+const startCode = "\x00\x00\x00\x01"
+
+// format is how a track is announced and framed.
+type format struct {
+	streamType, streamID byte
+	descriptors          string
+
+	delimiter string // video: the access unit delimiter that TS demands
+	sets      []byte // video: the parameter sets, behind start codes
+	setsSum   uint32
+	adts      adts
+}
+
+func carried(t *media.Track) bool {
+	return t.Kind == media.Video || t.Kind == media.Audio || t.Codec == media.ID3
+}
+
+func newFormat(t *media.Track) (format, error) {
+	if err := mux.CheckTrack(t); err != nil {
+		return format{}, err
+	}
+	f, err := codecFormat(t)
+	if err != nil {
+		return f, fmt.Errorf("%w: track %d is %s: %w", mux.ErrUnsupportedCodec, t.ID, t.Codec, err)
+	}
+	if language := mux.Language(t.Language); language != "und" && t.Kind == media.Audio {
+		f.descriptors += "\x0a\x04" + language + "\x00"
+	}
+	for _, set := range t.ParameterSets() {
+		f.sets = append(append(f.sets, startCode...), set...)
+	}
+	f.setsSum = crc32.ChecksumIEEE(f.sets)
+	return f, nil
+}
+
+func codecFormat(t *media.Track) (format, error) {
+	const registration = "\x05\x04"
+	switch t.Codec {
+	case media.H264:
+		return format{streamType: 0x1b, streamID: videoStream, delimiter: startCode + "\x09\xf0"}, nil
+	case media.H265:
+		return format{streamType: 0x24, streamID: videoStream, delimiter: startCode + "\x46\x01\x50", descriptors: registration + "HEVC"}, nil
+	case media.AAC:
+		header, err := newADTS(t.Config)
+		return format{streamType: 0x0f, streamID: audioStream, adts: header}, err
+	case media.MP3:
+		if t.SampleRate < 32000 {
+			return format{streamType: 0x04, streamID: audioStream}, nil
+		}
+		return format{streamType: 0x03, streamID: audioStream}, nil
+	case media.AC3:
+		return format{streamType: 0x81, streamID: privateStream, descriptors: registration + "AC-3"}, nil
+	case media.EAC3:
+		return format{streamType: 0x87, streamID: privateStream, descriptors: registration + "EAC3"}, nil
+	case media.Opus:
+		layout, err := opusLayout(t)
+		return format{streamType: 0x06, streamID: privateStream, descriptors: registration + "Opus\x7f\x02\x80" + string([]byte{layout})}, err
+	case media.ID3:
+		return format{streamType: 0x15, streamID: privateStream, descriptors: id3Descriptor}, nil
+	}
+	return format{}, errors.New("MPEG-TS has no place for it; MP4 has")
+}
+
+// vorbisMappings are the mapping family, stream counts and channel order that
+// Opus in TS implies for three to eight channels.
+var vorbisMappings = map[int][]byte{
+	3: {1, 2, 1, 0, 2, 1},
+	4: {1, 2, 2, 0, 1, 2, 3},
+	5: {1, 3, 2, 0, 4, 1, 2, 3},
+	6: {1, 4, 2, 0, 4, 1, 2, 3, 5},
+	7: {1, 4, 3, 0, 4, 1, 2, 3, 5, 6},
+	8: {1, 5, 3, 0, 6, 1, 2, 3, 4, 5, 7},
+}
+
+func opusLayout(t *media.Track) (byte, error) {
+	const familyAt = 10 // in dOps
+	mapping := t.Config[min(familyAt, len(t.Config)):]
+	if len(mapping) == 0 || mapping[0] == 0 {
+		if t.Channels == 1 || t.Channels == 2 {
+			return byte(t.Channels), nil
+		}
+	} else if bytes.Equal(mapping, vorbisMappings[t.Channels]) {
+		return byte(t.Channels), nil
+	}
+	return 0, fmt.Errorf("its mapping of %d channels is not a standard one", t.Channels)
+}
+
+// appendPicture appends an access unit in Annex B form.
+func (f *format) appendPicture(out []byte, sample *media.Sample, withSets bool) []byte {
+	out = append(out, f.delimiter...)
+	if withSets {
+		out = append(out, f.sets...)
+	}
+	rest := *sample
+	rest.Data = rest.Data[mux.DelimiterSize(sample):]
+	for unit := range rest.NALUnits() {
+		out = append(append(out, startCode...), unit...)
+	}
+	return out
+}
+
+// appendFrame appends an audio frame with the header that TS wants for it.
+func (f *format) appendFrame(out []byte, sample *media.Sample) []byte {
+	switch sample.Track.Codec {
+	case media.AAC:
+		return f.adts.appendFrame(out, sample.Data)
+	case media.Opus:
+		out = append(out, 0x7f, 0xe0)
+		for range len(sample.Data) / 0xff {
+			out = append(out, 0xff)
+		}
+		out = append(out, byte(len(sample.Data)%0xff))
+	}
+	return append(out, sample.Data...)
+}
+
+// maxFrameSize is the largest audio frame that can be framed.
+func (f *format) maxFrameSize(codec media.Codec) int {
+	if codec == media.AAC {
+		return maxADTSSize - adtsHeaderSize - len(f.adts.program)
+	}
+	return maxPESPayload - audioGroupSize - 512 // room for the frames before it and an Opus header
+}

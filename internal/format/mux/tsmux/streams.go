@@ -1,0 +1,99 @@
+package tsmux
+
+import (
+	"fmt"
+	"hash/crc32"
+	"slices"
+
+	"github.com/hlsplay/hlsplay/internal/format/mux"
+	"github.com/hlsplay/hlsplay/media"
+)
+
+// maxStreams fit into the one section that a PMT may have.
+const maxStreams = 32
+
+// stream is one track in one codec. Another codec gets another PID, because
+// players bind a decoder to a PID. The exported fields are saved state.
+type stream struct {
+	channel
+	ID     int
+	Codec  media.Codec
+	Cursor mux.Cursor // in 90 kHz ticks
+	// SetsSum is the checksum of the parameter sets last written.
+	SetsSum uint32 `json:",omitempty"`
+
+	source *media.Track
+	format format
+
+	// Audio frames that will share a PES packet, and the time they span.
+	group              []byte
+	groupFrom, groupTo int64
+}
+
+func (w *Writer) find(t *media.Track) *stream {
+	for _, s := range w.state.Streams {
+		if s.ID == t.ID && s.Codec == t.Codec {
+			return s
+		}
+	}
+	return nil
+}
+
+// check tells whether the stream can take all the tracks. It changes nothing.
+func (w *Writer) check(tracks ...media.Track) error {
+	count := len(w.state.Streams)
+	for i := range tracks {
+		t := &tracks[i]
+		if !carried(t) {
+			continue
+		}
+		if _, err := newFormat(t); err != nil {
+			return err
+		}
+		if w.find(t) == nil {
+			count++
+		}
+	}
+	if count > maxStreams {
+		return fmt.Errorf("%w: it would have more than %d streams", mux.ErrFormatChange, maxStreams)
+	}
+	return nil
+}
+
+// list puts a track that passed check into the program, in place of any
+// earlier form of it.
+func (w *Writer) list(t *media.Track) *stream {
+	s := w.find(t)
+	if s == nil {
+		s = &stream{channel: channel{PID: uint16(firstPID + len(w.state.Streams))}, ID: t.ID, Codec: t.Codec}
+		w.state.Streams = append(w.state.Streams, s)
+	}
+	if s.source != nil && !s.source.SameFormat(t) {
+		w.endGroup(s)
+	}
+	s.source = t
+	s.format, _ = newFormat(t)
+	if at := slices.IndexFunc(w.program, func(other *stream) bool { return other.ID == t.ID }); at >= 0 {
+		w.program[at] = s
+	} else {
+		w.program = append(w.program, s)
+	}
+	w.pmt = nil
+	return s
+}
+
+// describeProgram makes the PMT, with a new version if it differs from the last.
+func (w *Writer) describeProgram() {
+	w.clockStream = nil
+	for _, kind := range []media.Kind{media.Audio, media.Video} {
+		if at := slices.IndexFunc(w.program, func(s *stream) bool { return s.source.Kind == kind }); at >= 0 {
+			w.clockStream = w.program[at]
+		}
+	}
+	body := programMap(w.program, w.clockStream)
+	if sum := crc32.ChecksumIEEE(body); sum != w.state.PMTSum {
+		w.endGroups(true) // they belong to the program as it was
+		w.state.PMTSum, w.state.PMTVersion, w.tablesDue = sum, w.state.PMTVersion+1, true
+	}
+	w.pmt = section(pmtTable, w.state.PMTVersion, body)
+}
