@@ -1,0 +1,79 @@
+package download_test
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/hlsplay/hlsplay/download"
+	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/player"
+)
+
+// withSound is the stream of the fixtures that have audio. They were interrupted
+// at the video segment with index 6, so the gaps come after that.
+var withSound = hlstest.Stream{
+	Duration: 12 * time.Second, SegmentDuration: time.Second, FrameRate: 4, BFrames: true, Tiny: true, SampleRate: 8000,
+	Variants:  []hlstest.Variant{{Bandwidth: 100_000, Width: 64, Height: 48}},
+	Audio:     []hlstest.Rendition{{Language: "en"}},
+	Subtitles: []hlstest.Rendition{{Language: "de"}},
+	Splice:    func(index int) bool { return index == 4 },
+	Edit:      func(s *hlstest.Segment) { s.Gap = s.Source == "a0" && s.Index == 9 },
+}
+
+// Each folder holds what a released version left behind, and is never made anew.
+func TestUnfinishedDownloadsOfEveryVersionEndAsUndisturbedOnes(t *testing.T) {
+	subtitles := player.Options{Subtitles: player.Selection{Mode: player.SelectAll}, SkipMissing: true}
+	for folder, test := range map[string]struct {
+		output  string
+		options download.Options
+	}{
+		"mp4":       {"out.mp4", download.Options{Player: subtitles}},
+		"ts":        {"out.ts", download.Options{Player: subtitles}},
+		"split-mp4": {"out.mp4", download.Options{Player: subtitles, SplitDuration: 3 * time.Second, SideSubtitles: download.SRT}},
+		"split-ts":  {"out.ts", download.Options{Player: subtitles, SplitDuration: 3 * time.Second}},
+		"copy":      {"out.m3u8", download.Options{Player: subtitles}},
+	} {
+		t.Run(folder, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				newOrigin := func() *rig {
+					r := newRig(t, withSound)
+					r.Inject(hlstest.Rule{Path: "v0/1.ts"}, hlstest.Status(404))
+					return r
+				}
+				if *addFixture != "" {
+					r := newOrigin()
+					r.interrupt(test.output, test.options)
+					require.NoError(t, os.CopyFS(filepath.Join("testdata", *addFixture, folder), os.DirFS(r.dir)))
+					return
+				}
+				whole := newOrigin()
+				want, err := whole.run(test.output, test.options)
+				require.ErrorIs(t, err, download.ErrIncomplete)
+				require.Equal(t, []span{{download.HoleMissing, 1, 2}, {download.HoleGap, 9, 10}}, spans(want.Holes))
+
+				versions, err := filepath.Glob(filepath.Join("testdata", "journal-*", folder))
+				require.NoError(t, err)
+				require.NotEmpty(t, versions)
+				for _, version := range versions {
+					r := newOrigin()
+					require.NoError(t, os.CopyFS(r.dir, os.DirFS(version)))
+					got, err := r.run(test.output, test.options)
+					require.ErrorIs(t, err, download.ErrIncomplete)
+					assert.Equal(t, spans(want.Holes), spans(got.Holes))
+					assert.NotContains(t, strings.Join(r.segments(), " "), "v0/3.ts", "it was saved already")
+					require.Equal(t, tree(t, whole.dir), tree(t, r.dir))
+					for _, name := range tree(t, whole.dir) {
+						requireSameMedia(t, whole.path(name), r.path(name))
+					}
+				}
+			})
+		})
+	}
+}
