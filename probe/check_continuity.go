@@ -26,7 +26,7 @@ const (
 
 // runState follows segments that must continue each other.
 type runState struct {
-	last *piece // its duration is judged when the next is known
+	last *measuredSegment // its duration is judged when the next is known
 	// summedError is that of the EXTINF values over the last summedTime.
 	summedError, summedTime time.Duration
 	// offset is how far audio started after video at offsetAt, if hasOffset.
@@ -49,7 +49,7 @@ func (s *subject) endRun() {
 
 // endIsGuessed reports whether a segment has video of a varying frame rate in
 // MPEG-TS, which does not say how long the last picture lasts.
-func (s *subject) endIsGuessed(p *piece) bool {
+func (s *subject) endIsGuessed(p *measuredSegment) bool {
 	return p.container == "mpegts" && p.video != nil && p.video.StartsWithKeyframe && frameTime(p.video) > s.media.shortestFrame*3/2
 }
 
@@ -65,7 +65,7 @@ func (p spanPair) slack() time.Duration {
 	return max(leastHole, frame*5/2, min(p.after.Start-p.after.DecodeStart, reorderFrames*frame))
 }
 
-func (s *subject) checkContinuity(previous, p *piece) {
+func (s *subject) checkContinuity(previous, p *measuredSegment) {
 	tracks := pairs(previous, p)
 	if len(tracks) == 0 {
 		s.endRun()
@@ -117,7 +117,7 @@ func (s *subject) checkContinuity(previous, p *piece) {
 
 // holdsPause reports whether a segment's EXTINF has room for a pause of the picture
 // before it. It does if a muxer cuts by decode times, which lag reordered pictures.
-func (s *subject) holdsPause(previous, p *piece) bool {
+func (s *subject) holdsPause(previous, p *measuredSegment) bool {
 	if previous.video == nil || p.video == nil || !p.video.StartsWithKeyframe {
 		return false
 	}
@@ -129,7 +129,7 @@ func (s *subject) holdsPause(previous, p *piece) bool {
 	return pair.step() > pair.slack() && room > pair.slack() && room >= pair.step()-pair.slack()
 }
 
-func (s *subject) checkStep(p *piece, pair spanPair) {
+func (s *subject) checkStep(p *measuredSegment, pair spanPair) {
 	track, step := pair.after.Track, pair.step()
 	switch {
 	case step > pair.slack():
@@ -146,7 +146,7 @@ func (s *subject) checkStep(p *piece, pair spanPair) {
 
 // checkDuration holds a segment's real duration against EXTINF. rough is set if
 // reordered pictures blur its bounds.
-func (s *subject) checkDuration(p *piece, actual time.Duration, rough bool) {
+func (s *subject) checkDuration(p *measuredSegment, actual time.Duration, rough bool) {
 	w, run := s.window, &s.media.run
 	if w.IFramesOnly || s.jumpedAt(p.at) || p.clipped() || p.holdsPause {
 		return
@@ -185,7 +185,7 @@ func (s *subject) checkDuration(p *piece, actual time.Duration, rough bool) {
 }
 
 // checkDrift compares the audio and the video inside one segment.
-func (s *subject) checkDrift(p *piece) {
+func (s *subject) checkDrift(p *measuredSegment) {
 	if p.video == nil || p.audio == nil || !p.video.StartsWithKeyframe || s.soundOfPause(p) {
 		return
 	}
@@ -209,7 +209,7 @@ func (s *subject) checkDrift(p *piece) {
 
 // soundOfPause reports whether a segment's audio is from a time when the picture
 // stood still. A muxer may put that on either side of the next cuts.
-func (s *subject) soundOfPause(p *piece) bool {
+func (s *subject) soundOfPause(p *measuredSegment) bool {
 	run := &s.media.run
 	if run.last != nil && run.last.video != nil {
 		moving := time.Duration(run.last.video.Samples) * s.media.shortestFrame
@@ -225,7 +225,7 @@ func (s *subject) soundOfPause(p *piece) bool {
 
 // checkAudioClock holds the audio's timestamps against the sound that its frames
 // make. A muxer interleaves by timestamp, so this drift shows in no offset.
-func (s *subject) checkAudioClock(previous, p *piece) {
+func (s *subject) checkAudioClock(previous, p *measuredSegment) {
 	if previous.audio == nil || p.audio == nil {
 		return
 	}
@@ -263,7 +263,7 @@ func soundTime(span *player.TrackSpan, expected time.Duration) (nearest time.Dur
 }
 
 // checkDropout notices that one of audio and video stops while the other goes on.
-func (s *subject) checkDropout(previous, p *piece) {
+func (s *subject) checkDropout(previous, p *measuredSegment) {
 	// Tracks may end a little apart, and still pictures are interleaved loosely.
 	moving := func(video *player.TrackSpan) bool { return video != nil && video.Samples > 1 }
 	switch {

@@ -28,7 +28,7 @@ type seenFormat struct {
 	frameRate float64 // the highest of a segment
 }
 
-func (s *subject) noteFormats(p *piece) {
+func (s *subject) noteFormats(p *measuredSegment) {
 	m := &s.media
 	if memory := s.memory(); memory > 0 {
 		m.formats = slices.DeleteFunc(m.formats, func(f seenFormat) bool { return time.Since(f.last) > memory })

@@ -33,7 +33,7 @@ type mediaState struct {
 	droppedAt   place         // of the last segment with pictures that cannot be decoded
 	undecodable time.Duration // of the segments in a row that have no others
 
-	partial *piece // the segment whose parts are coming
+	partial *measuredSegment // the segment whose parts are coming
 	run     runState
 	jumps   []place // the last few
 
@@ -41,7 +41,7 @@ type mediaState struct {
 
 	meter     meter
 	formats   []seenFormat
-	landmarks []*piece
+	landmarks []*measuredSegment
 }
 
 var warningRules = map[player.WarningCode]*rule{
@@ -138,7 +138,7 @@ func (s *subject) slowToFail() bool {
 
 // measured takes in a segment, or one of its parts.
 func (s *subject) measured(e *player.SegmentMeasured) {
-	m, next := &s.media, newPiece(e)
+	m, next := &s.media, newMeasuredSegment(e)
 	if open := m.partial; open != nil {
 		if open.continuedBy(next) {
 			open.absorb(next)
@@ -147,20 +147,20 @@ func (s *subject) measured(e *player.SegmentMeasured) {
 		m.partial = nil
 		// Only the start of the next segment shows that no part was left out.
 		if next.segment.Sequence == open.segment.Sequence+1 && next.part <= 0 && open.endsSegment(s.window.Media) {
-			s.checkPiece(open)
+			s.checkSegment(open)
 		} else {
 			s.endRun()
 		}
 	}
 	if e.Part < 0 {
-		s.checkPiece(next)
+		s.checkSegment(next)
 	} else if e.Part == 0 {
 		m.partial = next
 	}
 }
 
-// checkPiece applies the rules about one whole segment.
-func (s *subject) checkPiece(p *piece) {
+// checkSegment applies the rules about one whole segment.
+func (s *subject) checkSegment(p *measuredSegment) {
 	s.checkEmpty(p)
 	if previous := s.media.run.last; previous != nil && p.follows(previous) {
 		s.checkFormatChange(previous, p)
@@ -178,7 +178,7 @@ func (s *subject) checkPiece(p *piece) {
 	s.media.run.last = p
 }
 
-func (s *subject) noteSize(p *piece) {
+func (s *subject) noteSize(p *measuredSegment) {
 	s.media.meter.add(p, s.window.Target(), s.memory())
 	s.summarize()
 	if !s.survey.watching && len(s.Downloads) < maxSeries {
@@ -195,7 +195,7 @@ func (s *subject) memory() time.Duration {
 }
 
 // checkEmpty tells a hole from the stub with which some muxers end a stream.
-func (s *subject) checkEmpty(p *piece) {
+func (s *subject) checkEmpty(p *measuredSegment) {
 	const format = "the segment has %v, but its EXTINF duration is %v"
 	switch previous := s.media.run.last; {
 	case p.declared <= wrongDuration || !s.essential():
@@ -208,7 +208,7 @@ func (s *subject) checkEmpty(p *piece) {
 }
 
 // checkDecodable notices video whose parameter sets never come.
-func (s *subject) checkDecodable(p *piece) {
+func (s *subject) checkDecodable(p *measuredSegment) {
 	m := &s.media
 	if p.video != nil || m.droppedAt != p.at {
 		m.undecodable = 0
@@ -219,7 +219,7 @@ func (s *subject) checkDecodable(p *piece) {
 	}
 }
 
-func (s *subject) checkKeyframe(p *piece) {
+func (s *subject) checkKeyframe(p *measuredSegment) {
 	where := "it has none"
 	switch {
 	case p.video == nil && s.media.droppedAt == p.at:
@@ -238,7 +238,7 @@ func (s *subject) checkKeyframe(p *piece) {
 	}
 }
 
-func (s *subject) checkFormatChange(previous, p *piece) {
+func (s *subject) checkFormatChange(previous, p *measuredSegment) {
 	const format = "the format changes to %s from %s with no discontinuity"
 	if p.container != previous.container && p.container != "" && previous.container != "" {
 		s.report(ruleFormatChange, p.at, compares(format, p.container, previous.container))

@@ -17,7 +17,7 @@ const (
 	maxCueOffset   = time.Second
 )
 
-func (s *subject) noteLandmark(p *piece) {
+func (s *subject) noteLandmark(p *measuredSegment) {
 	m := &s.media
 	if p.clipped() {
 		return
@@ -51,15 +51,15 @@ func (s *survey) checkSync() {
 	}
 }
 
-func samePeriod(a, b *piece) bool {
+func samePeriod(a, b *measuredSegment) bool {
 	return a.segment.DiscontinuitySequence == b.segment.DiscontinuitySequence
 }
 
-func dated(a, b *piece) bool { return !a.segment.Date.IsZero() && !b.segment.Date.IsZero() }
+func dated(a, b *measuredSegment) bool { return !a.segment.Date.IsZero() && !b.segment.Date.IsZero() }
 
 // nearest returns the audio or video segment of p's period for which distance
 // is least, or nil.
-func (s *subject) nearest(p *piece, distance func(other *piece) time.Duration) (best *piece) {
+func (s *subject) nearest(p *measuredSegment, distance func(other *measuredSegment) time.Duration) (best *measuredSegment) {
 	for _, other := range s.media.landmarks {
 		if other.lead() != nil && samePeriod(p, other) && (best == nil || distance(other).Abs() < distance(best).Abs()) {
 			best = other
@@ -79,11 +79,11 @@ func (s *subject) comparePeriods(model *subject) {
 	if !s.fromStart() || !model.fromStart() {
 		return
 	}
-	opens := func(p *piece) bool { return p.segment.Discontinuity || p.segment.Start == 0 }
+	opens := func(p *measuredSegment) bool { return p.segment.Discontinuity || p.segment.Start == 0 }
 	var firstSkew time.Duration
-	var opener *piece
+	var opener *measuredSegment
 	for _, p := range s.media.landmarks {
-		apart := func(other *piece) time.Duration { return p.segment.Start - other.segment.Start }
+		apart := func(other *measuredSegment) time.Duration { return p.segment.Start - other.segment.Start }
 		other := model.nearest(p, apart)
 		if p.lead() == nil || other == nil || apart(other).Abs() > s.window.Target() {
 			continue
@@ -104,16 +104,16 @@ func (s *subject) comparePeriods(model *subject) {
 	}
 }
 
-func (s *subject) reportTimestamps(p, other *piece, model *subject) {
+func (s *subject) reportTimestamps(p, other *measuredSegment, model *subject) {
 	s.report(ruleTimestampsDiffer, p.at, compares("the timestamps are at %v, but at %v in %s", brief(p.lead().Start), brief(other.lead().Start), model.ID))
 }
 
 // dateSkew returns how much later one timestamp's date is for p than for other.
-func dateSkew(p, other *piece) time.Duration {
+func dateSkew(p, other *measuredSegment) time.Duration {
 	return p.segment.Date.Sub(other.segment.Date) - since(p.lead().Start, other.lead().Start)
 }
 
-func (s *subject) compareDates(p, other *piece, model *subject) {
+func (s *subject) compareDates(p, other *measuredSegment, model *subject) {
 	if dated(p, other) && dateSkew(p, other).Abs() > maxDateOffset && p.lead().StartsWithKeyframe && other.lead().StartsWithKeyframe {
 		s.report(ruleDatesDiffer, p.at, says("the same timestamp has a date %v from that in %s", brief(dateSkew(p, other)), model.ID))
 	}
@@ -123,7 +123,7 @@ func (s *subject) compareDates(p, other *piece, model *subject) {
 // one moment hold about the same content, unless a playlist lags; dates show that.
 func (s *subject) compareNewest(model *subject) {
 	p := s.media.landmarks[len(s.media.landmarks)-1]
-	other := model.nearest(p, func(other *piece) time.Duration { return p.loadedAt.Sub(other.loadedAt) })
+	other := model.nearest(p, func(other *measuredSegment) time.Duration { return p.loadedAt.Sub(other.loadedAt) })
 	if p.lead() == nil || other == nil || s.jumpedLately() || model.jumpedLately() {
 		return
 	}
@@ -169,7 +169,7 @@ func (s *subject) compareKeyframes(model *subject) {
 
 // keyframeMiss returns how far the playlist's nearest keyframe is from the start
 // of p, or zero for less than a frame. covered is false if it has no media there.
-func (s *subject) keyframeMiss(p *piece) (miss time.Duration, covered bool) {
+func (s *subject) keyframeMiss(p *measuredSegment) (miss time.Duration, covered bool) {
 	start, miss := p.video.Keyframes[0], time.Hour
 	for _, other := range s.media.landmarks {
 		if other.video == nil || !samePeriod(p, other) {
@@ -193,16 +193,16 @@ func (s *subject) compareCues(model *subject) {
 	}
 	for _, p := range s.media.landmarks {
 		slack := maxCueOffset
-		apart := func(other *piece) time.Duration { return p.segment.Start - other.segment.Start }
+		apart := func(other *measuredSegment) time.Duration { return p.segment.Start - other.segment.Start }
 		switch {
 		case p.text == nil:
 			continue
 		case s.fromStart() && model.fromStart():
 		case s.window.Dated() && model.window.Dated():
-			apart = func(other *piece) time.Duration { return p.segment.Date.Sub(other.segment.Date) }
+			apart = func(other *measuredSegment) time.Duration { return p.segment.Date.Sub(other.segment.Date) }
 		default:
 			slack = 5 * max(s.window.Target(), model.window.Target())
-			apart = func(other *piece) time.Duration { return p.at.position - other.at.position }
+			apart = func(other *measuredSegment) time.Duration { return p.at.position - other.at.position }
 		}
 		other := model.nearest(p, apart)
 		if other == nil || apart(other).Abs() > 2*model.window.Target() {

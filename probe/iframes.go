@@ -108,7 +108,7 @@ func (r *iframeReader) read(ctx context.Context, w *reload.Window, segment *play
 				r.report(broken, at, says("%s", problem.Message))
 			}
 		}
-		r.checkIFrame(newPiece(&e))
+		r.checkIFrame(newMeasuredSegment(&e))
 	})
 	return err == nil
 }
@@ -158,7 +158,7 @@ func (r *iframeReader) newDemuxer(result *load.Result) (demux.Demuxer, error) {
 	return nil, nil
 }
 
-func (s *subject) checkIFrame(p *piece) {
+func (s *subject) checkIFrame(p *measuredSegment) {
 	switch {
 	case p.video == nil:
 		s.report(ruleNotIFrame, p.at, says("the I-frame's bytes hold no picture that can be decoded"))

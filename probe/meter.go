@@ -34,7 +34,7 @@ type reading struct {
 
 // add takes in a segment, and forgets those further back than memory, unless
 // that is zero.
-func (m *meter) add(p *piece, target, memory time.Duration) {
+func (m *meter) add(p *measuredSegment, target, memory time.Duration) {
 	if m.complete {
 		return
 	}
@@ -92,7 +92,7 @@ func (s *subject) meterRanges() {
 		return
 	}
 	for _, segment := range w.Segments {
-		m.add(&piece{at: atTime(segment.Start), segment: *segment, bytes: segment.Range.Length, declared: segment.Duration}, w.Target(), 0)
+		m.add(&measuredSegment{at: atTime(segment.Start), segment: *segment, bytes: segment.Range.Length, declared: segment.Duration}, w.Target(), 0)
 	}
 	if i := w.Find(m.peakAt.position); w.At(i) != nil {
 		m.peakAt.segment = fetch.Redact(w.At(i).URL)

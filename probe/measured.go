@@ -10,8 +10,8 @@ import (
 	"github.com/hlsplay/hlsplay/timeline"
 )
 
-// piece is what was measured of one segment.
-type piece struct {
+// measuredSegment is what was measured of one segment.
+type measuredSegment struct {
 	at place
 	// segment is a copy with only numbers, times and flags, so that it does not
 	// keep the playlist that it came from alive.
@@ -30,9 +30,9 @@ type piece struct {
 	video, audio, text *player.TrackSpan
 }
 
-func newPiece(e *player.SegmentMeasured) *piece {
+func newMeasuredSegment(e *player.SegmentMeasured) *measuredSegment {
 	listed := e.Segment
-	p := &piece{
+	p := &measuredSegment{
 		at: atSegment(e.URL, e.Position), part: e.Part, declared: e.Duration, container: e.Container,
 		bytes: e.Transfer.Size, loadedAt: time.Now(), tracks: slices.Clone(e.Tracks),
 		segment: playlist.Segment{
@@ -47,7 +47,7 @@ func newPiece(e *player.SegmentMeasured) *piece {
 	return p
 }
 
-func (p *piece) index() {
+func (p *measuredSegment) index() {
 	slices.SortFunc(p.tracks, func(a, b player.TrackSpan) int { return a.Track.ID - b.Track.ID })
 	first := func(kind media.Kind) *player.TrackSpan {
 		if i := slices.IndexFunc(p.tracks, func(span player.TrackSpan) bool { return span.Track.Kind == kind }); i >= 0 {
@@ -59,7 +59,7 @@ func (p *piece) index() {
 }
 
 // lead returns the track that EXTINF is about (3), or nil if there is only text.
-func (p *piece) lead() *player.TrackSpan {
+func (p *measuredSegment) lead() *player.TrackSpan {
 	if p.video != nil {
 		return p.video
 	}
@@ -68,27 +68,27 @@ func (p *piece) lead() *player.TrackSpan {
 
 // clipped reports whether the pictures before the first keyframe were dropped, as
 // where playback joins MPEG-TS. The video is then shorter than in the segment.
-func (p *piece) clipped() bool {
+func (p *measuredSegment) clipped() bool {
 	return p.video != nil && !p.video.StartsWithKeyframe && len(p.video.Keyframes) > 0 && p.video.Keyframes[0] == p.video.Start
 }
 
-// follows reports whether p must go on where another piece ended.
-func (p *piece) follows(previous *piece) bool {
+// follows reports whether p must go on where another segment ended.
+func (p *measuredSegment) follows(previous *measuredSegment) bool {
 	return p.segment.Sequence == previous.segment.Sequence+1 && !p.segment.Discontinuity
 }
 
-func (p *piece) continuedBy(next *piece) bool {
+func (p *measuredSegment) continuedBy(next *measuredSegment) bool {
 	return next.segment.Sequence == p.segment.Sequence && next.part == p.part+1
 }
 
 // endsSegment reports false if a playlist shows that more parts followed.
-func (p *piece) endsSegment(m *playlist.Media) bool {
+func (p *measuredSegment) endsSegment(m *playlist.Media) bool {
 	i := p.segment.Sequence - m.MediaSequence
 	return i >= uint64(len(m.Segments)) || len(m.Segments[i].Parts) <= p.part+1
 }
 
 // absorb adds the next part.
-func (p *piece) absorb(next *piece) {
+func (p *measuredSegment) absorb(next *measuredSegment) {
 	p.part, p.declared, p.bytes, p.loadedAt = next.part, p.declared+next.declared, p.bytes+next.bytes, next.loadedAt
 	for _, more := range next.tracks {
 		i := slices.IndexFunc(p.tracks, func(span player.TrackSpan) bool { return span.Track.ID == more.Track.ID })
@@ -114,14 +114,14 @@ func frameTime(span *player.TrackSpan) time.Duration {
 	return length(span) / time.Duration(max(span.Samples, 1))
 }
 
-// spanPair is one track in two consecutive pieces.
+// spanPair is one track in two consecutive segments.
 type spanPair struct{ before, after *player.TrackSpan }
 
 // step is the hole between the two or, if negative, their overlap.
 func (p spanPair) step() time.Duration { return since(p.after.Start, p.before.End) }
 
-// pairs returns the video and the audio, as far as both pieces have them.
-func pairs(previous, p *piece) []spanPair {
+// pairs returns the video and the audio, as far as both segments have them.
+func pairs(previous, p *measuredSegment) []spanPair {
 	return slices.DeleteFunc([]spanPair{{previous.video, p.video}, {previous.audio, p.audio}},
 		func(pair spanPair) bool { return pair.before == nil || pair.after == nil })
 }
