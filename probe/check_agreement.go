@@ -2,7 +2,6 @@ package probe
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/control/reload"
@@ -10,81 +9,77 @@ import (
 )
 
 // checkAgreement compares each playlist with the first of its peers (6.2.4).
-func (s *survey) checkAgreement() {
-	var peers []*subject
-	for _, sub := range s.subjects {
-		if sub.window != nil && len(sub.window.Segments) > 0 && sub.failure == nil {
+func checkAgreement(playlists []*snapshot) (found violations) {
+	var peers []*snapshot
+	for _, sub := range playlists {
+		if sub.window != nil && len(sub.window.Segments) > 0 && sub.availability.failure == nil {
 			peers = append(peers, sub)
 		}
 	}
-	model := firstThat(peers, (*subject).essential)
+	model := firstThat(peers, (*snapshot).essential)
 	if model == nil || len(peers) < 2 {
-		return
+		return found
 	}
-	dated := firstThat(peers, func(sub *subject) bool { return sub.window.Dated() })
-	ranged := firstThat(peers, func(sub *subject) bool { return len(sub.window.DateRanges) > 0 })
+	dated := firstThat(peers, func(sub *snapshot) bool { return sub.window.Dated() })
+	ranged := firstThat(peers, func(sub *snapshot) bool { return len(sub.window.DateRanges) > 0 })
 	for _, sub := range peers {
 		if dated != nil && !sub.window.Dated() {
-			sub.report(ruleDatesMissing, place{}, says("the playlist has no dates, but %s has", dated.ID))
+			found.addIn(sub.id, ruleDatesMissing, place{}, says("the playlist has no dates, but %s has", dated.id))
 		}
 		if sub != ranged && len(sub.window.DateRanges) > 0 {
-			sub.compareRanges(ranged)
-			ranged.compareRanges(sub)
+			found.include(compareRanges(sub, ranged))
+			found.include(compareRanges(ranged, sub))
 		}
 		if sub == model {
 			continue
 		}
-		sub.compareHeaders(model)
+		found.include(compareHeaders(sub, model))
 		if sub.essential() {
-			sub.compareContent(model)
-			sub.compareProgress(model)
-			model.compareProgress(sub)
+			found.include(compareContent(sub, model))
+			found.include(compareProgress(sub, model))
+			found.include(compareProgress(model, sub))
 		}
 	}
+	return found
 }
 
-func firstThat(subjects []*subject, holds func(*subject) bool) *subject {
-	if i := slices.IndexFunc(subjects, holds); i >= 0 {
-		return subjects[i]
-	}
-	return nil
-}
-
-func (s *subject) compareHeaders(model *subject) {
+func compareHeaders(s, model *snapshot) (found violations) {
 	w, other := s.window, model.window
 	if w.TargetDuration != other.TargetDuration && (s.essential() && !w.IFramesOnly || w.Type != playlist.VOD) {
-		s.report(ruleTargetsDiffer, place{}, compares("the target duration is %v, but %v in %s", w.TargetDuration, other.TargetDuration, model.ID))
+		found.addIn(s.id, ruleTargetsDiffer, place{}, compares("the target duration is %v, but %v in %s", w.TargetDuration, other.TargetDuration, model.id))
 	}
 	if w.Live() != other.Live() {
-		return // Some servers rewrite the header at the end, one playlist after another.
+		return found // Some servers rewrite the header at the end, one playlist after another.
 	}
 	if w.Type != other.Type {
-		s.report(ruleTypesDiffer, place{}, compares("the playlist type is %s, but %s in %s", cmp.Or(w.Type, "absent"), cmp.Or(other.Type, "absent"), model.ID))
+		found.addIn(s.id, ruleTypesDiffer, place{}, compares("the playlist type is %s, but %s in %s", cmp.Or(w.Type, "absent"), cmp.Or(other.Type, "absent"), model.id))
 	}
 	if w.ServerControl != other.ServerControl {
-		s.report(ruleControlsDiffer, place{}, says("EXT-X-SERVER-CONTROL is not as in %s", model.ID))
+		found.addIn(s.id, ruleControlsDiffer, place{}, says("EXT-X-SERVER-CONTROL is not as in %s", model.id))
 	}
+	return found
 }
 
-func (s *subject) compareContent(model *subject) {
+func compareContent(s, model *snapshot) (found violations) {
 	w, other := s.window, model.window
-	if s.survey.followed || w.Live() || other.Live() {
-		s.compareLivePeriods(model)
-		return
+	if s.followed || w.Live() || other.Live() {
+		found.include(compareLivePeriods(s, model))
+		return found
 	}
 	// What remains of a sliding window need not begin at the same content.
 	if w.MediaSequence > 1 && w.Type == "" {
-		return
+		return found
 	}
 	if (w.Duration() - other.Duration()).Abs() > max(w.Target(), other.Target()) {
-		s.report(ruleDurationsDiffer, place{}, compares("the playlist lasts %v, but %v is the duration of %s", brief(w.Duration()), brief(other.Duration()), model.ID))
-		return
+		found.addIn(s.id, ruleDurationsDiffer, place{}, compares("the playlist lasts %v, but %v is the duration of %s", brief(w.Duration()), brief(other.Duration()), model.id))
+		return found
 	}
 	// Content at the very end may be in one playlist alone, with its discontinuity.
 	own, theirs := lastPeriod(w, 0), lastPeriod(other, 0)
 	if own < lastPeriod(other, other.Target()) || theirs < lastPeriod(w, w.Target()) {
-		s.report(ruleDiscontinuitiesDiffer, place{}, compares("the discontinuity sequence ends at %d, but at %d in %s", own, theirs, model.ID))
+		found.addIn(s.id, ruleDiscontinuitiesDiffer, place{}, compares("the discontinuity sequence ends at %d, but at %d in %s", own, theirs, model.id))
 	}
+	return found
 }
 
 // lastPeriod returns the discontinuity sequence number some time before the end.
@@ -93,10 +88,10 @@ func lastPeriod(w *reload.Window, before time.Duration) uint64 {
 }
 
 // compareLivePeriods matches content by date, well away from any discontinuity.
-func (s *subject) compareLivePeriods(model *subject) {
+func compareLivePeriods(s, model *snapshot) (found violations) {
 	w, other := s.window, model.window
 	if !w.Dated() || !other.Dated() {
-		return
+		return found
 	}
 	date := endDate(w)
 	if theirs := endDate(other); theirs.Before(date) {
@@ -107,8 +102,9 @@ func (s *subject) compareLivePeriods(model *subject) {
 	own, settled := periodAround(w, date, margin)
 	theirs, alsoSettled := periodAround(other, date, margin)
 	if settled && alsoSettled && own != theirs {
-		s.report(ruleDiscontinuitiesDiffer, place{}, compares("the discontinuity sequence number is %d, but %d at the same date in %s", own, theirs, model.ID))
+		found.addIn(s.id, ruleDiscontinuitiesDiffer, place{}, compares("the discontinuity sequence number is %d, but %d at the same date in %s", own, theirs, model.id))
 	}
+	return found
 }
 
 // periodAround returns the discontinuity sequence number at a date, if it holds
@@ -124,38 +120,40 @@ func periodAround(w *reload.Window, date time.Time, margin time.Duration) (uint6
 
 // compareProgress reports a playlist that is behind another. It credits this one
 // with all that may have appeared since it was last loaded.
-func (s *subject) compareProgress(leader *subject) {
+func compareProgress(s, leader *snapshot) (found violations) {
 	w, other := s.window, leader.window
 	target := max(w.Target(), other.Target())
 	switch {
 	case !other.Live() || s.growth.stale:
 	case !w.Live():
 		if leader.growth.at.Sub(s.growth.at) > staleTargets*target {
-			s.report(ruleOutOfStep, place{}, says("the playlist has ended, but %s goes on", leader.ID))
+			found.addIn(s.id, ruleOutOfStep, place{}, says("the playlist has ended, but %s goes on", leader.id))
 		}
 	case w.Dated() && other.Dated():
 		behind := endDate(other).Sub(endDate(w))
-		if behind-max(leader.loadedAt.Sub(s.askedAt), 0) > 2*target {
-			s.report(ruleOutOfStep, place{}, compares("the playlist ends %v, more than %v, behind %s", brief(behind), 2*target, leader.ID))
+		if behind-max(leader.availability.loadedAt.Sub(s.availability.askedAt), 0) > 2*target {
+			found.addIn(s.id, ruleOutOfStep, place{}, compares("the playlist ends %v, more than %v, behind %s", brief(behind), 2*target, leader.id))
 		}
 	}
+	return found
 }
 
 // compareRanges looks for the date ranges of another playlist in this one. On a
 // live stream it takes only those that start well inside both windows.
-func (s *subject) compareRanges(other *subject) {
+func compareRanges(s, other *snapshot) (found violations) {
 	w := s.window
 	own, theirs := rangesByID(w.Media), rangesByID(other.window.Media)
 	for _, tag := range other.window.DateRanges {
 		want := theirs[tag.ID]
 		have, listed := own[tag.ID]
-		due := !s.survey.followed || w.Dated() && want.Start.After(w.Segments[0].Date.Add(w.Target())) && want.Start.Before(endDate(w).Add(-2*w.Target()))
+		due := !s.followed || w.Dated() && want.Start.After(w.Segments[0].Date.Add(w.Target())) && want.Start.Before(endDate(w).Add(-2*w.Target()))
 		if attribute := contradiction(have, want); attribute != "" {
-			s.report(ruleRangesDiffer, atLine(have.Line), says("date range %q has another %s in %s", tag.ID, attribute, other.ID))
-			return
+			found.addIn(s.id, ruleRangesDiffer, atLine(have.Line), says("date range %q has another %s in %s", tag.ID, attribute, other.id))
+			return found
 		} else if !listed && due {
-			s.report(ruleRangesDiffer, place{}, says("date range %q of %s is missing", tag.ID, other.ID))
-			return
+			found.addIn(s.id, ruleRangesDiffer, place{}, says("date range %q of %s is missing", tag.ID, other.id))
+			return found
 		}
 	}
+	return found
 }

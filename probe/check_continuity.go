@@ -1,9 +1,11 @@
 package probe
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 )
@@ -15,42 +17,50 @@ const (
 	// reorderFrames is how far a cut inside a group of pictures can move the
 	// presentation times at which a segment seems to start and end.
 	reorderFrames = 8
-
-	inexactDuration = 150 * time.Millisecond
-	wrongDuration   = time.Second
-	maxSummedError  = 500 * time.Millisecond
-
-	maxTrackOffset = time.Second
-	maxTrackDrift  = 500 * time.Millisecond
 )
 
-// runState follows segments that must continue each other.
-type runState struct {
+// continuityCheck judges whether each segment of a playlist goes on where the last
+// one ended. A run is a series of segments that must do so.
+type continuityCheck struct {
 	last *measuredSegment // its duration is judged when the next is known
-	// summedError is that of the EXTINF values over the last summedTime.
-	summedError, summedTime time.Duration
-	// offset is how far audio started after video at offsetAt, if hasOffset.
-	offset, offsetAt time.Duration
-	hasOffset        bool
-	// resumed is the first video after the picture last stood still, or nil.
-	resumed *player.TrackSpan
-	// surplus is how much longer the audio's timestamps have run than its frames
-	// last, over the last surplusTime.
-	surplus, surplusTime time.Duration
+	// durations and drift start afresh with each run.
+	durations durationCheck
+	drift     driftCheck
+
+	jumps         jumpList
+	shortestFrame time.Duration // of video, as the mean of a segment
+}
+
+// observe takes in a whole segment.
+func (c *continuityCheck) observe(p *measuredSegment, w *reload.Window) (found violations) {
+	if previous := c.last; previous != nil && p.follows(previous) {
+		found = slices.Concat(checkFormatChange(previous, p), checkDropout(previous, p), c.checkJoint(previous, p, w))
+	} else {
+		found = c.endRun(w)
+	}
+	found.include(c.drift.checkOffset(c.last, p, c.shortestFrame))
+	for i := range p.tracks {
+		if span := &p.tracks[i]; span.Track.Kind == media.Video && (c.shortestFrame == 0 || frameTime(span) < c.shortestFrame) {
+			c.shortestFrame = frameTime(span)
+		}
+	}
+	c.last = p
+	return found
 }
 
 // endRun notes that the next segment need not continue the last.
-func (s *subject) endRun() {
-	if last := s.media.run.last; last != nil && last.lead() != nil && !s.endIsGuessed(last) {
-		s.checkDuration(last, length(last.lead()), !last.lead().StartsWithKeyframe)
+func (c *continuityCheck) endRun(w *reload.Window) (found violations) {
+	if last := c.last; last != nil && last.lead() != nil && !c.endIsGuessed(last) {
+		found = c.checkDuration(last, w, length(last.lead()), !last.lead().StartsWithKeyframe)
 	}
-	s.media.run, s.media.partial = runState{}, nil
+	c.last, c.durations, c.drift = nil, durationCheck{}, driftCheck{}
+	return found
 }
 
 // endIsGuessed reports whether a segment has video of a varying frame rate in
 // MPEG-TS, which does not say how long the last picture lasts.
-func (s *subject) endIsGuessed(p *measuredSegment) bool {
-	return p.container == "mpegts" && p.video != nil && p.video.StartsWithKeyframe && frameTime(p.video) > s.media.shortestFrame*3/2
+func (c *continuityCheck) endIsGuessed(p *measuredSegment) bool {
+	return p.container == "mpegts" && p.video != nil && p.video.StartsWithKeyframe && frameTime(p.video) > c.shortestFrame*3/2
 }
 
 // slack is the step between two segments that says nothing.
@@ -65,211 +75,161 @@ func (p spanPair) slack() time.Duration {
 	return max(leastHole, frame*5/2, min(p.after.Start-p.after.DecodeStart, reorderFrames*frame))
 }
 
-func (s *subject) checkContinuity(previous, p *measuredSegment) {
+// checkJoint judges the timestamps where two consecutive segments meet.
+func (c *continuityCheck) checkJoint(previous, p *measuredSegment, w *reload.Window) (found violations) {
 	tracks := pairs(previous, p)
 	if len(tracks) == 0 {
-		s.endRun()
-		return
+		return c.endRun(w)
 	}
 	lead := tracks[0]
 	// A still picture may stand for long, and the container does not always say so.
 	onTime := (since(lead.after.Start, lead.before.Start) - previous.declared).Abs() <= inexactDuration
-	held := lead.after.Track.Kind == media.Video && (lead.step() > 0 || s.endIsGuessed(previous)) && onTime
-	p.holdsPause = s.holdsPause(previous, p)
+	held := lead.after.Track.Kind == media.Video && (lead.step() > 0 || c.endIsGuessed(previous)) && onTime
+	p.holdsPause = c.holdsPause(previous, p)
 	blurred := previous.holdsPause || p.holdsPause
 	if held || blurred && lead.after.Track.Kind == media.Video {
 		tracks = tracks[1:]
 	}
 	// Fragments do say how long each picture lasts.
 	if held && !blurred && previous.container == "fmp4" && lead.step() > lead.slack() {
-		s.report(ruleGap, previous.at, says("the video ends %v before the segment should, which may be cut short", brief(lead.step())))
+		found.add(ruleGap, previous.at, says("the video ends %v before the segment should, which may be cut short", brief(lead.step())))
 	}
+	if jump, jumped := findJump(tracks, onTime); jumped {
+		return slices.Concat(found, c.endRun(w), c.jumped(p.at, w, jump))
+	}
+	for _, pair := range tracks {
+		found.include(checkStep(p, pair))
+	}
+	found.include(c.drift.checkAudioClock(previous, p))
+	if lead.before == previous.lead() {
+		rough := !lead.before.StartsWithKeyframe || !lead.after.StartsWithKeyframe
+		found.include(c.checkDuration(previous, w, lead.lasted(previous.declared, held), rough))
+	}
+	return found
+}
+
+// findJump describes the first track whose timestamps jump, unless another keeps
+// the clock. onTime is set if the later segment starts when the playlist says.
+func findJump(tracks []spanPair, onTime bool) (jump detail, jumped bool) {
 	jumps := func(pair spanPair) bool { return pair.step().Abs() > max(leastJump, pair.slack()) }
 	steady := func(pair spanPair) bool { return !jumps(pair) }
 	rewinds := func(pair spanPair) bool { return jumps(pair) && pair.step() < 0 }
+	i := slices.IndexFunc(tracks, jumps)
 	// A hole in one track alone is survived; the other keeps the clock.
-	if i := slices.IndexFunc(tracks, jumps); i >= 0 && (!slices.ContainsFunc(tracks, steady) || slices.ContainsFunc(tracks, rewinds)) {
-		s.endRun()
-		d := compares("the timestamps jump to %v from %v, by %v, with no discontinuity tag",
-			brief(tracks[i].after.Start), brief(tracks[i].before.End), brief(tracks[i].step()))
-		if onTime && tracks[i].step() > 0 {
-			d.message += "; the previous segment ends early, and may be cut short"
-		}
-		s.reportJump(p.at, d)
-		return
+	if i < 0 || slices.ContainsFunc(tracks, steady) && !slices.ContainsFunc(tracks, rewinds) {
+		return detail{}, false
 	}
-	for _, pair := range tracks {
-		s.checkStep(p, pair)
+	jump = compares("the timestamps jump to %v from %v, by %v, with no discontinuity tag",
+		brief(tracks[i].after.Start), brief(tracks[i].before.End), brief(tracks[i].step()))
+	if onTime && tracks[i].step() > 0 {
+		jump.message += "; the previous segment ends early, and may be cut short"
 	}
-	s.checkAudioClock(previous, p)
-	if lead.before == previous.lead() {
-		actual := length(lead.before)
-		if held || lead.step().Abs() <= lead.slack() {
-			actual += lead.step()
-			// A muxer may go by decode times, which differ at a varying frame rate.
-			if decoded := since(lead.after.DecodeStart, lead.before.DecodeStart); (decoded - previous.declared).Abs() < (actual - previous.declared).Abs() {
-				actual = decoded
-			}
-		}
-		s.checkDuration(previous, actual, !lead.before.StartsWithKeyframe || !lead.after.StartsWithKeyframe)
+	return jump, true
+}
+
+// lasted returns the real duration of the earlier segment, whose EXTINF is declared.
+// held is set if its last picture stands until the later one begins.
+func (p spanPair) lasted(declared time.Duration, held bool) time.Duration {
+	actual := length(p.before)
+	if !held && p.step().Abs() > p.slack() {
+		return actual
 	}
+	actual += p.step()
+	// A muxer may go by decode times, which differ at a varying frame rate.
+	if decoded := since(p.after.DecodeStart, p.before.DecodeStart); (decoded - declared).Abs() < (actual - declared).Abs() {
+		return decoded
+	}
+	return actual
+}
+
+// checkDuration judges a segment's EXTINF, unless its timestamps cannot tell.
+func (c *continuityCheck) checkDuration(p *measuredSegment, w *reload.Window, actual time.Duration, rough bool) violations {
+	if w.IFramesOnly || c.jumps.near(p.at, w.Target()) || p.clipped() || p.holdsPause {
+		return nil
+	}
+	return c.durations.observe(p, w.Media, actual, rough)
+}
+
+// jumped tells of a jump once, though both the player and the probe see it.
+func (c *continuityCheck) jumped(at place, w *reload.Window, d detail) violations {
+	const remembered = 16
+	if c.jumps.near(at, w.Target()) {
+		return nil
+	}
+	c.jumps = append(c.jumps[max(len(c.jumps)-remembered, 0):], at)
+	return broken(ruleJump, at, d)
+}
+
+// jumpList holds the places of the last few timestamp jumps.
+type jumpList []place
+
+func (l jumpList) near(at place, within time.Duration) bool {
+	return slices.ContainsFunc(l, func(known place) bool {
+		return known.segment == at.segment && (known.position-at.position).Abs() <= within
+	})
 }
 
 // holdsPause reports whether a segment's EXTINF has room for a pause of the picture
 // before it. It does if a muxer cuts by decode times, which lag reordered pictures.
-func (s *subject) holdsPause(previous, p *measuredSegment) bool {
+func (c *continuityCheck) holdsPause(previous, p *measuredSegment) bool {
 	if previous.video == nil || p.video == nil || !p.video.StartsWithKeyframe {
 		return false
 	}
 	pair, frame := spanPair{previous.video, p.video}, frameTime(previous.video)
 	if previous.holdsPause {
-		frame = s.media.shortestFrame
+		frame = c.shortestFrame
 	}
 	room := p.declared - time.Duration(p.video.Samples)*frame
 	return pair.step() > pair.slack() && room > pair.slack() && room >= pair.step()-pair.slack()
 }
 
-func (s *subject) checkStep(p *measuredSegment, pair spanPair) {
+func checkStep(p *measuredSegment, pair spanPair) (found violations) {
 	track, step := pair.after.Track, pair.step()
 	switch {
 	case step > pair.slack():
-		s.report(ruleGap, p.at, says("the %s has a gap of %v before the segment", track.Kind, brief(step)))
+		found.add(ruleGap, p.at, says("the %s has a gap of %v before the segment", track.Kind, brief(step)))
 	case step < -pair.slack():
-		s.report(ruleOverlap, p.at, says("the %s overlaps the previous segment's by %v", track.Kind, brief(-step)))
+		found.add(ruleOverlap, p.at, says("the %s overlaps the previous segment's by %v", track.Kind, brief(-step)))
 	case slices.Contains([]media.Codec{media.AAC, media.AC3, media.EAC3, media.MP3}, track.Codec) && track.SameFormat(pair.before.Track):
 		// Frames of these codecs all last alike, so their number shows a hole inside.
 		if hole := length(pair.after) - time.Duration(pair.after.Samples)*frameTime(pair.before); hole > 2*pair.slack() && pair.before.Samples > 10 {
-			s.report(ruleGap, p.at, says("the audio has a gap of %v inside the segment", brief(hole)))
+			found.add(ruleGap, p.at, says("the audio has a gap of %v inside the segment", brief(hole)))
 		}
 	}
-}
-
-// checkDuration holds a segment's real duration against EXTINF. rough is set if
-// reordered pictures blur its bounds.
-func (s *subject) checkDuration(p *measuredSegment, actual time.Duration, rough bool) {
-	w, run := s.window, &s.media.run
-	if w.IFramesOnly || s.jumpedAt(p.at) || p.clipped() || p.holdsPause {
-		return
-	}
-	frame := frameTime(p.lead())
-	blur := 2 * frame
-	if rough {
-		blur = reorderFrames * frame
-	}
-	// A muxer may time a segment by its audio, or by whichever track is longer.
-	if p.audio != nil && (length(p.audio)-p.declared).Abs() < (actual-p.declared).Abs()-blur {
-		actual = length(p.audio)
-	}
-	miss := actual - p.declared
-	if w.Version < 3 && p.declared%time.Second == 0 && miss.Abs() <= time.Second/2+frame {
-		return // Such a playlist can only give whole seconds.
-	}
-	const format = "the segment lasts %v, but its EXTINF duration is %v"
-	switch longest := w.TargetDuration + time.Second/2; {
-	case miss.Abs() > max(wrongDuration, blur):
-		s.report(ruleDurationWrong, p.at, compares(format, brief(actual), brief(p.declared)))
-	case actual-blur > longest && p.declared <= longest:
-		s.report(ruleTargetExceeded, p.at, compares("the segment really lasts %v, but the target duration is %v", brief(actual), w.TargetDuration))
-	case miss.Abs() > max(inexactDuration, blur):
-		s.report(ruleDurationInexact, p.at, compares(format, brief(actual), brief(p.declared)))
-	default:
-		run.summedError, run.summedTime = run.summedError+miss, run.summedTime+p.declared
-		if run.summedError.Abs() > max(maxSummedError, blur) {
-			s.report(ruleDurationInexact, p.at, compares("segments last %v in all, but their EXTINF durations add up to %v",
-				brief(run.summedTime+run.summedError), brief(run.summedTime)))
-		} else if run.summedTime < driftSpan {
-			return
-		}
-		run.summedError, run.summedTime = 0, 0
-	}
-}
-
-// checkDrift compares the audio and the video inside one segment.
-func (s *subject) checkDrift(p *measuredSegment) {
-	if p.video == nil || p.audio == nil || !p.video.StartsWithKeyframe || s.soundOfPause(p) {
-		return
-	}
-	run, offset := &s.media.run, since(p.audio.Start, p.video.Start)
-	if interleaved := since(p.audio.Start, p.video.DecodeStart); interleaved.Abs() < offset.Abs() {
-		offset = interleaved
-	}
-	switch moved := offset - run.offset; {
-	case offset.Abs() > max(maxTrackOffset, 2*frameTime(p.video)):
-		s.report(ruleDrift, p.at, says("the audio starts %v from the video in the segment, so they may be out of sync", brief(offset)))
-		run.hasOffset = false
-		return
-	case run.hasOffset && offset.Abs() < run.offset.Abs() && moved.Abs() > maxTrackDrift: // One track began later.
-	case run.hasOffset && moved.Abs() > max(maxTrackDrift, 2*frameTime(p.video)):
-		s.report(ruleDrift, p.at, says("the audio has drifted %v from the video within %v", brief(moved), brief(p.at.position-run.offsetAt)))
-	case run.hasOffset:
-		return
-	}
-	run.offset, run.offsetAt, run.hasOffset = offset, p.at.position, true
-}
-
-// soundOfPause reports whether a segment's audio is from a time when the picture
-// stood still. A muxer may put that on either side of the next cuts.
-func (s *subject) soundOfPause(p *measuredSegment) bool {
-	run := &s.media.run
-	if run.last != nil && run.last.video != nil {
-		moving := time.Duration(run.last.video.Samples) * s.media.shortestFrame
-		if since(p.video.Start, run.last.video.Start)-moving > maxTrackDrift {
-			run.resumed = p.video
-		}
-	}
-	if run.resumed != nil && run.resumed != p.video && since(p.audio.Start, run.resumed.Start) >= 0 {
-		run.resumed = nil
-	}
-	return run.resumed != nil
-}
-
-// checkAudioClock holds the audio's timestamps against the sound that its frames
-// make. A muxer interleaves by timestamp, so this drift shows in no offset.
-func (s *subject) checkAudioClock(previous, p *measuredSegment) {
-	if previous.audio == nil || p.audio == nil {
-		return
-	}
-	run, pair := &s.media.run, spanPair{previous.audio, p.audio}
-	stamped := since(p.audio.Start, previous.audio.Start)
-	surplus := stamped - soundTime(previous.audio, stamped)
-	if surplus.Abs() > stamped/10 || pair.step().Abs() > pair.slack() { // a hole or an overlap
-		return
-	}
-	run.surplus, run.surplusTime = run.surplus+surplus, run.surplusTime+stamped
-	if run.surplus.Abs() > maxTrackDrift {
-		s.report(ruleDrift, p.at, compares("the audio's timestamps span %v, but its frames last %v", brief(run.surplusTime), brief(run.surplusTime-run.surplus)))
-	} else if run.surplusTime < driftSpan {
-		return
-	}
-	run.surplus, run.surplusTime = 0, 0
-}
-
-// frameSizes are the samples that an audio frame can have, where all of a track's
-// are alike. Headers do not always show which, as with HE-AAC.
-var frameSizes = map[media.Codec][]int64{
-	media.AAC: {480, 512, 960, 1024, 1920, 2048}, media.MP3: {576, 1152}, media.AC3: {1536}, media.EAC3: {256, 512, 768, 1536},
-}
-
-// soundTime returns how long a span's frames last, by the frame size that comes
-// nearest to what is expected, or zero if the codec does not tell.
-func soundTime(span *player.TrackSpan, expected time.Duration) (nearest time.Duration) {
-	for _, size := range frameSizes[span.Track.Codec] {
-		d := time.Duration(media.Rescale(size*int64(span.Samples), max(int64(span.Track.SampleRate), 1), int64(time.Second)))
-		if (d - expected).Abs() < (nearest - expected).Abs() {
-			nearest = d
-		}
-	}
-	return nearest
+	return found
 }
 
 // checkDropout notices that one of audio and video stops while the other goes on.
-func (s *subject) checkDropout(previous, p *measuredSegment) {
+func checkDropout(previous, p *measuredSegment) (found violations) {
 	// Tracks may end a little apart, and still pictures are interleaved loosely.
 	moving := func(video *player.TrackSpan) bool { return video != nil && video.Samples > 1 }
 	switch {
 	case previous.audio != nil && p.audio == nil && moving(p.video) && length(p.video) > maxTrackOffset:
-		s.report(ruleGap, p.at, says("the audio stops, while the video goes on"))
+		found.add(ruleGap, p.at, says("the audio stops, while the video goes on"))
 	case moving(previous.video) && p.video == nil && p.audio != nil && length(p.audio) > max(maxTrackOffset, 2*frameTime(previous.video)):
-		s.report(ruleGap, p.at, says("the video stops, while the audio goes on"))
+		found.add(ruleGap, p.at, says("the video stops, while the audio goes on"))
 	}
+	return found
+}
+
+func checkFormatChange(previous, p *measuredSegment) (found violations) {
+	const format = "the format changes to %s from %s with no discontinuity"
+	if p.container != previous.container && p.container != "" && previous.container != "" {
+		found.add(ruleFormatChange, p.at, compares(format, p.container, previous.container))
+		return found
+	}
+	for _, pair := range pairs(previous, p) {
+		if before, after := describeTrack(pair.before.Track), describeTrack(pair.after.Track); before != after {
+			found.add(ruleFormatChange, p.at, compares(format, after, before))
+			return found
+		}
+	}
+	return found
+}
+
+func describeTrack(t *media.Track) string {
+	if t.Kind == media.Video {
+		return fmt.Sprintf("%s %dx%d", t.Codec, t.Width, t.Height)
+	}
+	return fmt.Sprintf("%s %d Hz %d channels", t.Codec, t.SampleRate, t.Channels)
 }

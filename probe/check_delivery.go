@@ -1,6 +1,7 @@
 package probe
 
 import (
+	"cmp"
 	"crypto/x509"
 	"errors"
 	"mime"
@@ -31,108 +32,116 @@ var contentTypes = map[string][]string{
 	"webvtt":       {"text/vtt", "text/plain"},
 }
 
-// transferState is what a playlist remembers of its requests.
-type transferState struct {
-	slowAnswers                   int // in a row
+// deliveryCheck judges the HTTP responses for one playlist and its segments.
+type deliveryCheck struct {
+	origin string // the Origin header that requests carry, if any
+
+	slowAnswers                   int           // in a row
+	firstByte, downloadTime       time.Duration // the last ones
 	playlistExpiry, segmentExpiry time.Time
 }
 
-func (s *subject) requestFailed(err error) {
-	s.count(Traffic{Requests: 1, Failures: 1})
-	s.checkCertificateError(err)
-	s.report(ruleRequestFailed, place{}, says("%v", err))
+// describe brings a playlist's figures up to date.
+func (c *deliveryCheck) describe(p *Playlist) {
+	p.FirstByte, p.DownloadTime = cmp.Or(seconds(c.firstByte), p.FirstByte), cmp.Or(seconds(c.downloadTime), p.DownloadTime)
+	p.CertificateExpiry = c.playlistExpiry
+	if other := c.segmentExpiry; p.CertificateExpiry.IsZero() || !other.IsZero() && other.Before(p.CertificateExpiry) {
+		p.CertificateExpiry = other
+	}
 }
 
-func (s *subject) checkPlaylistTransfer(info fetch.Info, held bool) {
-	s.count(Traffic{Requests: 1, Bytes: info.Size})
+func checkFailedRequest(err error) (found violations) {
+	found = checkCertificateError(err)
+	found.add(ruleRequestFailed, place{}, says("%v", err))
+	return found
+}
+
+func (c *deliveryCheck) playlist(info fetch.Info, held bool) (found violations) {
 	if info.Header == nil {
-		return
+		return found
 	}
-	s.transfers.playlistExpiry = info.CertificateExpiry
-	s.checkResponse(info, "playlist", place{}, held)
+	c.playlistExpiry = info.CertificateExpiry
+	found = c.checkResponse(info, "playlist", place{}, held)
 	if !info.Compressed && info.Size > gzipWorthwhile {
-		s.report(ruleNoGzip, place{}, says("a playlist of %d bytes came without gzip", info.Size))
+		found.add(ruleNoGzip, place{}, says("a playlist of %d bytes came without gzip", info.Size))
 	}
+	return found
 }
 
-func (s *subject) checkSegmentTransfer(e *player.SegmentLoaded) {
+func (c *deliveryCheck) segment(e *player.SegmentLoaded) (found violations) {
 	info, at := e.Transfer, atSegment(e.URL, e.Position)
-	s.count(Traffic{Requests: 1, Segments: 1, Bytes: info.Size})
-	s.media.reached, s.media.failing, s.media.lost = true, nil, 0
-	s.media.hidesIV = hidesIV(e)
 	if info.Header == nil {
-		return
+		return found
 	}
-	s.transfers.segmentExpiry = info.CertificateExpiry
-	s.DownloadTime = seconds(info.End.Sub(info.Start))
+	c.segmentExpiry = info.CertificateExpiry
+	c.downloadTime = info.End.Sub(info.Start)
 	// The server may hold the request for a part until that is complete.
 	held := e.Part >= 0
 	container := e.Container
 	if len(e.Segment.Keys) > 0 {
 		container = "" // Ciphertext may go by any type.
 	}
-	s.checkResponse(info, container, at, held)
+	found = c.checkResponse(info, container, at, held)
 	if info.RangeIgnored {
-		s.report(ruleRangeIgnored, at, says("the server sent the whole resource for a byte range"))
+		found.add(ruleRangeIgnored, at, says("the server sent the whole resource for a byte range"))
 	}
-	if !held && s.Kind != KindIFrames && s.survey.options.Fetch.RateLimit == 0 {
-		s.survey.link.add(transfer{s, at, info.Start, info.End, e.Duration})
-	}
+	return found
 }
 
-func (s *subject) checkResponse(info fetch.Info, container string, at place, held bool) {
+func (c *deliveryCheck) checkResponse(info fetch.Info, container string, at place, held bool) (found violations) {
 	if !held {
-		s.checkFirstByte(info.FirstByte.Sub(info.Start), at)
+		found = c.checkFirstByte(info.FirstByte.Sub(info.Start), at)
 	}
 	if fitting := contentTypes[container]; fitting != nil {
 		if given, _, _ := mime.ParseMediaType(info.Header.Get("Content-Type")); !slices.Contains(fitting, given) {
-			s.report(ruleContentType, at, compares("the Content-Type is %q, not %q", given, fitting[0]))
+			found.add(ruleContentType, at, compares("the Content-Type is %q, not %q", given, fitting[0]))
 		}
 	}
-	s.checkCORS(info, at)
-	s.checkCertificate(info, at)
+	found.include(checkCORS(c.origin, info, at))
+	found.include(checkCertificate(info, at))
+	return found
 }
 
-func (s *subject) checkFirstByte(wait time.Duration, at place) {
-	s.FirstByte = seconds(wait)
+func (c *deliveryCheck) checkFirstByte(wait time.Duration, at place) (found violations) {
+	c.firstByte = wait
 	if wait <= slowFirstByte {
-		s.transfers.slowAnswers = 0
-	} else if s.transfers.slowAnswers++; s.transfers.slowAnswers >= slowRun || wait > slowRun*slowFirstByte {
-		s.report(ruleSlowFirstByte, at, compares("the first byte took %v, more than %v", brief(wait), slowFirstByte))
+		c.slowAnswers = 0
+	} else if c.slowAnswers++; c.slowAnswers >= slowRun || wait > slowRun*slowFirstByte {
+		found.add(ruleSlowFirstByte, at, compares("the first byte took %v, more than %v", brief(wait), slowFirstByte))
 	}
+	return found
 }
 
 // checkCORS sends no Origin of its own, since a server may refuse an unknown one.
-func (s *subject) checkCORS(info fetch.Info, at place) {
-	origin, allowed := s.survey.options.Fetch.Header.Get("Origin"), info.Header.Get("Access-Control-Allow-Origin")
+func checkCORS(origin string, info fetch.Info, at place) (found violations) {
+	allowed := info.Header.Get("Access-Control-Allow-Origin")
 	varies := func(vary string) bool { return strings.Contains(strings.ToLower(vary), "origin") }
 	switch {
 	case origin != "" && allowed != "*" && allowed != origin:
-		s.report(ruleCORS, at, compares("Access-Control-Allow-Origin is %q, which does not admit %q", allowed, origin))
+		found.add(ruleCORS, at, compares("Access-Control-Allow-Origin is %q, which does not admit %q", allowed, origin))
 	case origin == "" && allowed == "" && !slices.ContainsFunc(info.Header.Values("Vary"), varies):
-		s.report(ruleCORS, at, says("the response has no Access-Control-Allow-Origin header"))
+		found.add(ruleCORS, at, says("the response has no Access-Control-Allow-Origin header"))
 	}
+	return found
 }
 
-func (s *subject) checkCertificate(info fetch.Info, at place) {
-	s.CertificateExpiry = s.transfers.playlistExpiry
-	if other := s.transfers.segmentExpiry; s.CertificateExpiry.IsZero() || !other.IsZero() && other.Before(s.CertificateExpiry) {
-		s.CertificateExpiry = other
-	}
+func checkCertificate(info fetch.Info, at place) (found violations) {
 	expiry := info.CertificateExpiry
 	if expiry.IsZero() || time.Until(expiry) > expiryNotice {
-		return
+		return found
 	}
 	host, date := hostOf(fetch.Redact(info.URL)), expiry.UTC().Format(time.DateTime)
 	if time.Until(expiry) < 0 {
-		s.report(ruleCertificateExpired, at, says("the certificate of %s ran out at %s UTC", host, date))
+		found.add(ruleCertificateExpired, at, says("the certificate of %s ran out at %s UTC", host, date))
 	} else {
-		s.report(ruleCertificateExpiring, at, says("the certificate of %s runs out at %s UTC", host, date))
+		found.add(ruleCertificateExpiring, at, says("the certificate of %s runs out at %s UTC", host, date))
 	}
+	return found
 }
 
-func (s *subject) checkCertificateError(err error) {
+func checkCertificateError(err error) (found violations) {
 	if invalid, ok := errors.AsType[x509.CertificateInvalidError](err); ok && invalid.Reason == x509.Expired && time.Now().After(invalid.Cert.NotAfter) {
-		s.report(ruleCertificateExpired, place{}, says("the server's certificate ran out at %s UTC", invalid.Cert.NotAfter.UTC().Format(time.DateTime)))
+		found.add(ruleCertificateExpired, place{}, says("the server's certificate ran out at %s UTC", invalid.Cert.NotAfter.UTC().Format(time.DateTime)))
 	}
+	return found
 }

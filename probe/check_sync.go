@@ -17,38 +17,41 @@ const (
 	maxCueOffset   = time.Second
 )
 
-func (s *subject) noteLandmark(p *measuredSegment) {
-	m := &s.media
+// landmarkList holds the segments of a playlist that are kept for comparison.
+type landmarkList []*measuredSegment
+
+func (l *landmarkList) add(p *measuredSegment, live bool) {
 	if p.clipped() {
 		return
 	}
-	if s.survey.followed && len(m.landmarks) == liveLandmarks {
-		m.landmarks = slices.Delete(m.landmarks, 0, 1)
+	if live && len(*l) == liveLandmarks {
+		*l = slices.Delete(*l, 0, 1)
 	}
-	if len(m.landmarks) < vodLandmarks {
-		m.landmarks = append(m.landmarks, p)
+	if len(*l) < vodLandmarks {
+		*l = append(*l, p)
 	}
 }
 
 // checkSync compares the timestamps of each playlist with those of the first (6.2.4).
-func (s *survey) checkSync() {
-	model := firstThat(s.subjects, func(sub *subject) bool { return sub.has(media.Video) })
+func checkSync(playlists []*snapshot) (found violations) {
+	model := firstThat(playlists, func(sub *snapshot) bool { return sub.has(media.Video) })
 	if model == nil {
-		model = firstThat(s.subjects, func(sub *subject) bool { return sub.has(media.Audio) })
+		model = firstThat(playlists, func(sub *snapshot) bool { return sub.has(media.Audio) })
 	}
-	for _, sub := range s.subjects {
+	for _, sub := range playlists {
 		switch {
 		case model == nil || sub == model || len(sub.media.landmarks) == 0:
-		case sub.Kind == KindSubtitles:
-			sub.compareCues(model)
-		case s.followed:
-			sub.compareNewest(model)
-			sub.compareKeyframes(model)
+		case sub.kind == KindSubtitles:
+			found.include(compareCues(sub, model))
+		case sub.followed:
+			found.include(compareNewest(sub, model))
+			found.include(compareKeyframes(sub, model))
 		default:
-			sub.comparePeriods(model)
-			sub.compareKeyframes(model)
+			found.include(comparePeriods(sub, model))
+			found.include(compareKeyframes(sub, model))
 		}
 	}
+	return found
 }
 
 func samePeriod(a, b *measuredSegment) bool {
@@ -59,7 +62,7 @@ func dated(a, b *measuredSegment) bool { return !a.segment.Date.IsZero() && !b.s
 
 // nearest returns the audio or video segment of p's period for which distance
 // is least, or nil.
-func (s *subject) nearest(p *measuredSegment, distance func(other *measuredSegment) time.Duration) (best *measuredSegment) {
+func (s *snapshot) nearest(p *measuredSegment, distance func(other *measuredSegment) time.Duration) (best *measuredSegment) {
 	for _, other := range s.media.landmarks {
 		if other.lead() != nil && samePeriod(p, other) && (best == nil || distance(other).Abs() < distance(best).Abs()) {
 			best = other
@@ -69,15 +72,15 @@ func (s *subject) nearest(p *measuredSegment, distance func(other *measuredSegme
 }
 
 // fromStart reports whether an ended playlist begins where the content does.
-func (s *subject) fromStart() bool {
-	return !s.survey.followed && (s.window.Type != "" || s.window.MediaSequence <= 1)
+func (s *snapshot) fromStart() bool {
+	return !s.followed && (s.window.Type != "" || s.window.MediaSequence <= 1)
 }
 
 // comparePeriods compares two ended playlists where each period begins, and
 // then how the two move on from there.
-func (s *subject) comparePeriods(model *subject) {
+func comparePeriods(s, model *snapshot) (found violations) {
 	if !s.fromStart() || !model.fromStart() {
-		return
+		return found
 	}
 	opens := func(p *measuredSegment) bool { return p.segment.Discontinuity || p.segment.Start == 0 }
 	var firstSkew time.Duration
@@ -91,21 +94,22 @@ func (s *subject) comparePeriods(model *subject) {
 		offset := since(p.lead().Start, other.lead().Start)
 		switch skew := offset - apart(other); {
 		case opens(p) && opens(other) && min(offset.Abs(), skew.Abs()) > maxStartOffset && p.lead().StartsWithKeyframe && other.lead().StartsWithKeyframe:
-			s.reportTimestamps(p, other, model)
-			return
+			found.addIn(s.id, ruleTimestampsDiffer, p.at, timestampsDiffer(p, other, model))
+			return found
 		case opens(p) && opens(other):
 			opener, firstSkew = p, skew
-			s.compareDates(p, other, model)
+			found.include(compareDates(s, p, other, model))
 		case opener != nil && samePeriod(p, opener) && p.video == nil && other.video != nil && len(s.media.jumps)+len(model.media.jumps) == 0 &&
 			(skew-firstSkew).Abs() > maxTrackDrift+reorderFrames*frameTime(other.video):
-			s.report(ruleDrift, p.at, says("the audio has drifted %v from the video of %s at the same playlist time", brief(skew-firstSkew), model.ID))
+			found.addIn(s.id, ruleDrift, p.at, says("the audio has drifted %v from the video of %s at the same playlist time", brief(skew-firstSkew), model.id))
 			opener = nil
 		}
 	}
+	return found
 }
 
-func (s *subject) reportTimestamps(p, other *measuredSegment, model *subject) {
-	s.report(ruleTimestampsDiffer, p.at, compares("the timestamps are at %v, but at %v in %s", brief(p.lead().Start), brief(other.lead().Start), model.ID))
+func timestampsDiffer(p, other *measuredSegment, model *snapshot) detail {
+	return compares("the timestamps are at %v, but at %v in %s", brief(p.lead().Start), brief(other.lead().Start), model.id)
 }
 
 // dateSkew returns how much later one timestamp's date is for p than for other.
@@ -113,37 +117,39 @@ func dateSkew(p, other *measuredSegment) time.Duration {
 	return p.segment.Date.Sub(other.segment.Date) - since(p.lead().Start, other.lead().Start)
 }
 
-func (s *subject) compareDates(p, other *measuredSegment, model *subject) {
+func compareDates(s *snapshot, p, other *measuredSegment, model *snapshot) (found violations) {
 	if dated(p, other) && dateSkew(p, other).Abs() > maxDateOffset && p.lead().StartsWithKeyframe && other.lead().StartsWithKeyframe {
-		s.report(ruleDatesDiffer, p.at, says("the same timestamp has a date %v from that in %s", brief(dateSkew(p, other)), model.ID))
+		found.addIn(s.id, ruleDatesDiffer, p.at, says("the same timestamp has a date %v from that in %s", brief(dateSkew(p, other)), model.id))
 	}
+	return found
 }
 
 // compareNewest compares two live playlists. Segments that were loaded at about
 // one moment hold about the same content, unless a playlist lags; dates show that.
-func (s *subject) compareNewest(model *subject) {
+func compareNewest(s, model *snapshot) (found violations) {
 	p := s.media.landmarks[len(s.media.landmarks)-1]
 	other := model.nearest(p, func(other *measuredSegment) time.Duration { return p.loadedAt.Sub(other.loadedAt) })
 	if p.lead() == nil || other == nil || s.jumpedLately() || model.jumpedLately() {
-		return
+		return found
 	}
 	target := max(s.window.Target(), model.window.Target())
 	byClock := (since(p.lead().Start, other.lead().Start) - p.loadedAt.Sub(other.loadedAt)).Abs()
 	switch {
 	case p.loadedAt.Sub(other.loadedAt).Abs() > staleTargets*target:
 	case dated(p, other) && byClock > 5*target && dateSkew(p, other).Abs() > 5*target, !dated(p, other) && byClock > max(10*target, time.Minute):
-		s.reportTimestamps(p, other, model)
+		found.addIn(s.id, ruleTimestampsDiffer, p.at, timestampsDiffer(p, other, model))
 	default:
-		s.compareDates(p, other, model)
+		found.include(compareDates(s, p, other, model))
 	}
+	return found
 }
 
 // jumpedLately reports whether the segments kept for comparison may lie on both
 // sides of an unmarked jump, or of a restart.
-func (s *subject) jumpedLately() bool {
+func (s *snapshot) jumpedLately() bool {
 	marks := s.media.landmarks
 	for i := 1; i < len(marks); i++ {
-		if s.jumpedAt(marks[i].at) || marks[i].segment.Sequence <= marks[i-1].segment.Sequence {
+		if s.media.jumps.near(marks[i].at, s.window.Target()) || marks[i].segment.Sequence <= marks[i-1].segment.Sequence {
 			return true
 		}
 	}
@@ -151,25 +157,26 @@ func (s *subject) jumpedLately() bool {
 }
 
 // compareKeyframes looks for each playlist's segment starts among the other's keyframes.
-func (s *subject) compareKeyframes(model *subject) {
-	for _, pair := range [][2]*subject{{s, model}, {model, s}} {
+func compareKeyframes(s, model *snapshot) (found violations) {
+	for _, pair := range [][2]*snapshot{{s, model}, {model, s}} {
 		from, to := pair[0], pair[1]
 		for _, p := range from.media.landmarks {
 			if p.video == nil || !p.video.StartsWithKeyframe || len(p.video.Keyframes) == 0 {
 				continue
 			}
 			if miss, covered := to.keyframeMiss(p); covered && miss > 0 {
-				s.report(ruleKeyframesMisaligned, p.at, says("a segment of %s starts at timestamp %v, but the nearest keyframe of %s is %v away",
-					from.ID, brief(p.video.Keyframes[0]), to.ID, brief(miss)))
-				return
+				found.addIn(s.id, ruleKeyframesMisaligned, p.at, says("a segment of %s starts at timestamp %v, but the nearest keyframe of %s is %v away",
+					from.id, brief(p.video.Keyframes[0]), to.id, brief(miss)))
+				return found
 			}
 		}
 	}
+	return found
 }
 
 // keyframeMiss returns how far the playlist's nearest keyframe is from the start
 // of p, or zero for less than a frame. covered is false if it has no media there.
-func (s *subject) keyframeMiss(p *measuredSegment) (miss time.Duration, covered bool) {
+func (s *snapshot) keyframeMiss(p *measuredSegment) (miss time.Duration, covered bool) {
 	start, miss := p.video.Keyframes[0], time.Hour
 	for _, other := range s.media.landmarks {
 		if other.video == nil || !samePeriod(p, other) {
@@ -187,9 +194,9 @@ func (s *subject) keyframeMiss(p *measuredSegment) (miss time.Duration, covered 
 }
 
 // compareCues checks that each subtitle segment's cues touch the time it covers.
-func (s *subject) compareCues(model *subject) {
-	if len(model.media.jumps) > 0 && !s.survey.followed || model.jumpedLately() {
-		return
+func compareCues(s, model *snapshot) (found violations) {
+	if len(model.media.jumps) > 0 && !s.followed || model.jumpedLately() {
+		return found
 	}
 	for _, p := range s.media.landmarks {
 		slack := maxCueOffset
@@ -210,8 +217,9 @@ func (s *subject) compareCues(model *subject) {
 		}
 		due := other.lead().Start + apart(other)
 		if offset := since(p.text.Start, due); offset > p.declared+slack || offset+length(p.text) < -slack {
-			s.report(ruleSubtitleSync, p.at, compares("the cues start at timestamp %v, but the segment at %v in %s", brief(due+offset), brief(due), model.ID))
-			return
+			found.addIn(s.id, ruleSubtitleSync, p.at, compares("the cues start at timestamp %v, but the segment at %v in %s", brief(due+offset), brief(due), model.id))
+			return found
 		}
 	}
+	return found
 }

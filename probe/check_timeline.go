@@ -1,6 +1,7 @@
 package probe
 
 import (
+	"slices"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/control/marker"
@@ -18,9 +19,12 @@ const (
 	interstitialClass = "com.apple.hls.interstitial"
 )
 
-// timelineState follows the dates and markers of a playlist across reloads.
-type timelineState struct {
-	next    int64 // the ID of the first segment that has not been looked at
+// timelineCheck follows the dates and markers of a playlist across reloads.
+type timelineCheck struct {
+	// endless is set for a watcher, which keeps no marks and forgets old markers.
+	endless bool
+	marks   []Mark // discontinuities and gaps
+	next    int64  // the ID of the first segment that has not been looked at
 	markers marker.Tracker
 	// anchor is a declared date, and anchorAt its playlist time.
 	anchor   time.Time
@@ -28,87 +32,88 @@ type timelineState struct {
 	period   int64
 }
 
-// checkTimeline looks at the segments that are new.
-func (s *subject) checkTimeline() {
-	w, t := s.window, &s.timeline
+// observe looks at the segments that are new.
+func (t *timelineCheck) observe(w *reload.Window) (found violations) {
 	if w.First > t.next {
 		t.anchor = time.Time{} // The time of the segments in between is a guess.
 	}
 	for id := max(t.next, w.First); id < w.Next(); id++ {
 		segment := w.At(id)
-		s.checkDate(segment)
+		found.include(t.checkDate(w, segment))
 		if segment.Discontinuity {
-			s.mark(MarkDiscontinuity, w.StartOf(segment), 0)
+			t.mark(MarkDiscontinuity, w.StartOf(segment), 0)
 		}
 		if segment.Gap {
-			s.mark(MarkGap, w.StartOf(segment), segment.Duration)
+			t.mark(MarkGap, w.StartOf(segment), segment.Duration)
 		}
 	}
 	t.next = w.Next()
 	t.markers.Update(w.Media, w.Origin)
-	s.checkBreaks()
-	if s.survey.watching {
+	found.include(t.checkBreaks(w))
+	if t.endless {
 		t.markers.Prune(w.Origin - longestBreak - lapseTime)
 	}
+	return found
 }
 
-func (s *subject) mark(kind MarkKind, position, duration time.Duration) {
-	if !s.survey.watching && len(s.Marks) < maxSeries/2 {
-		s.Marks = append(s.Marks, Mark{kind, seconds(position), seconds(duration)})
+func (t *timelineCheck) mark(kind MarkKind, position, duration time.Duration) {
+	if !t.endless && len(t.marks) < maxSeries/2 {
+		t.marks = append(t.marks, Mark{kind, seconds(position), seconds(duration)})
 	}
 }
 
-// markedRanges returns the ad breaks and interstitials, as now known.
-func (s *subject) markedRanges() []Mark {
-	if s.survey.watching || s.window == nil {
+// allMarks returns the marks, with the ad breaks and interstitials as now known.
+func (t *timelineCheck) allMarks(w *reload.Window) []Mark {
+	if t.endless || w == nil {
 		return nil
 	}
 	var marks []Mark
-	for _, b := range s.timeline.markers.Breaks() {
+	for _, b := range t.markers.Breaks() {
 		if !b.HasEnd {
-			b.Until = max(s.window.End(), b.At)
+			b.Until = max(w.End(), b.At)
 		}
 		marks = append(marks, Mark{MarkAdBreak, seconds(b.At), seconds(b.Until - b.At)})
 	}
-	for _, r := range s.timeline.markers.Ranges() {
+	for _, r := range t.markers.Ranges() {
 		if r.DateRange.Class == interstitialClass {
 			marks = append(marks, Mark{Kind: MarkInterstitial, Position: seconds(r.At)})
 		}
 	}
-	return marks[:min(len(marks), maxSeries/2)]
+	return slices.Concat(t.marks, marks[:min(len(marks), maxSeries/2)])
 }
 
-func (s *subject) checkDate(segment *playlist.Segment) {
-	t, position := &s.timeline, s.window.StartOf(segment)
-	if period := s.window.Period(segment); period != t.period || position-t.anchorAt > driftSpan {
+func (t *timelineCheck) checkDate(w *reload.Window, segment *playlist.Segment) (found violations) {
+	position := w.StartOf(segment)
+	if period := w.Period(segment); period != t.period || position-t.anchorAt > driftSpan {
 		t.anchor, t.period = time.Time{}, period
 	}
 	if !segment.DateDeclared {
-		return
+		return found
 	}
 	if !t.anchor.IsZero() {
 		byDate, byDuration := segment.Date.Sub(t.anchor), position-t.anchorAt
 		if (byDate - byDuration).Abs() <= maxDateDrift {
-			return
+			return found
 		}
-		s.report(ruleDateDrift, place{line: segment.Line, position: position, timed: true},
+		found.add(ruleDateDrift, place{line: segment.Line, position: position, timed: true},
 			compares("dates advance by %v over segments that last %v", brief(byDate), brief(byDuration)))
 	}
 	t.anchor, t.anchorAt = segment.Date, position
+	return found
 }
 
-func (s *subject) checkBreaks() {
-	w := s.window
-	for _, b := range s.timeline.markers.Breaks() {
+func (t *timelineCheck) checkBreaks(w *reload.Window) (found violations) {
+	for _, b := range t.markers.Breaks() {
 		open := brief(w.End() - b.At)
 		switch {
 		case b.Closed:
 		case b.HasEnd && w.End() > b.Until+2*w.Target() && (b.Until >= w.Origin || w.End() < b.Until+lapseTime):
-			s.report(ruleOpenBreak, atTime(b.At), compares("an ad break is still open after %v, but was planned to last %v", open, brief(b.Until-b.At)))
+			found.add(ruleOpenBreak, atTime(b.At), compares("an ad break is still open after %v, but was planned to last %v", open, brief(b.Until-b.At)))
 		case !b.HasEnd && (open > longestBreak || !w.Live() && open > 2*w.Target()):
-			s.report(ruleOpenBreak, atTime(b.At), says("an ad break with no planned end is still open after %v", open))
+			found.add(ruleOpenBreak, atTime(b.At), says("an ad break with no planned end is still open after %v", open))
 		}
 	}
+	return found
 }
 
 // rangesByID merges the tags of each date range, as far as rules compare them.
@@ -157,10 +162,9 @@ func lastDate(r playlist.DateRange) time.Time {
 	return r.Start
 }
 
-func (s *subject) checkKnownRanges(previous *reload.Window) {
-	w := s.window
+func checkKnownRanges(previous, w *reload.Window) (found violations) {
 	if len(previous.DateRanges) == 0 || len(w.Segments) == 0 || !w.Dated() {
-		return
+		return found
 	}
 	known, listed := rangesByID(previous.Media), rangesByID(w.Media)
 	for _, tag := range previous.DateRanges {
@@ -170,11 +174,12 @@ func (s *subject) checkKnownRanges(previous *reload.Window) {
 		switch attribute := contradiction(old, now); {
 		case !pending:
 		case attribute != "":
-			s.report(ruleRangeChanged, atLine(now.Line), says("the %s of date range %q has changed", attribute, tag.ID))
+			found.add(ruleRangeChanged, atLine(now.Line), says("the %s of date range %q has changed", attribute, tag.ID))
 		case !kept && lastDate(old).Sub(w.Segments[0].Date) > maxDateDrift && old.Start.Before(endDate(w)):
-			s.report(ruleRangeRemoved, atTime(w.Origin), says("date range %q was removed while its segments are listed", tag.ID))
+			found.add(ruleRangeRemoved, atTime(w.Origin), says("date range %q was removed while its segments are listed", tag.ID))
 		}
 	}
+	return found
 }
 
 // endDate returns the date at which the last complete segment ends. The window

@@ -16,48 +16,14 @@ const (
 	maxMessage = 600
 )
 
-// place is where in a playlist, or in its media, a fault lies.
-type place struct {
-	line     int
-	segment  string // a redacted URL
-	position time.Duration
-	timed    bool // position is known
-}
-
-func atLine(line int) place { return place{line: line} }
-
-func atTime(position time.Duration) place { return place{position: position, timed: true} }
-
-func atSegment(url string, position time.Duration) place {
-	return place{segment: url, position: position, timed: true}
-}
-
-// detail is what a finding says of one occurrence.
-type detail struct {
-	message, measured, expected string
-	section                     string // if narrower than the rule's
-	// occurrences is how many a state consists of, if more than one.
-	occurrences int64
-}
-
-func says(format string, args ...any) detail { return detail{message: fmt.Sprintf(format, args...)} }
-
-// compares is says for a message whose first two values are the measured and
-// the expected one.
-func compares(format string, args ...any) detail {
-	d := says(format, args...)
-	d.measured, d.expected = fmt.Sprint(args[0]), fmt.Sprint(args[1])
-	return d
-}
-
 type findingKey struct {
 	rule     *rule
 	playlist string // empty for a fault of the setup
 }
 
-// ledger folds occurrences into findings. Its size is bounded by the number of
+// findingSet folds occurrences into findings. Its size is bounded by the number of
 // rules times the number of playlists.
-type ledger struct {
+type findingSet struct {
 	ignored []string
 	logger  *slog.Logger
 	// latest makes a finding tell of its last occurrence, not its first.
@@ -66,28 +32,29 @@ type ledger struct {
 	counts  map[string]int64
 }
 
-func newLedger(options Options, latest bool) *ledger {
-	return &ledger{
+func newFindingSet(options Options, latest bool) *findingSet {
+	return &findingSet{
 		ignored: slices.Clone(options.Ignore), logger: options.Logger, latest: latest,
 		current: make(map[findingKey]*Finding), counts: make(map[string]int64),
 	}
 }
 
-func (l *ledger) add(r *rule, in *Playlist, at place, d detail) {
-	if slices.Contains(l.ignored, r.Name) {
+func (s *findingSet) add(in *Playlist, v violation) {
+	r, at, d := v.rule, v.at, v.detail
+	if slices.Contains(s.ignored, r.Name) {
 		return
 	}
 	key, now := findingKey{r, in.ID}, time.Now()
 	if r.folding == setup {
 		key.playlist = ""
 	}
-	f, known := l.current[key]
+	f, known := s.current[key]
 	if !known {
 		f = &Finding{Rule: r.Name, Severity: r.Severity, Advice: r.Advice, First: now}
-		l.current[key] = f
+		s.current[key] = f
 	}
 	f.Last = now
-	if !known || r.folding == state || r.folding == event && l.latest {
+	if !known || r.folding == state || r.folding == event && s.latest {
 		f.Playlist, f.URL, f.Line, f.Segment, f.Positions = in.ID, in.URL, at.line, at.segment, nil
 		f.Message, f.Measured, f.Expected = clip(d.message), clip(d.measured), clip(d.expected)
 		f.Section = cmp.Or(d.section, r.Section)
@@ -100,27 +67,27 @@ func (l *ledger) add(r *rule, in *Playlist, at place, d detail) {
 		more = 1
 	}
 	f.Count += more
-	l.counts[r.Name] += more
-	if !known && l.logger != nil {
-		l.logger.Info("finding", "rule", f.Rule, "severity", f.Severity, "playlist", f.Playlist, "message", f.Message)
+	s.counts[r.Name] += more
+	if !known && s.logger != nil {
+		s.logger.Info("finding", "rule", f.Rule, "severity", f.Severity, "playlist", f.Playlist, "message", f.Message)
 	}
 }
 
 // lapse drops the findings that have not recurred since a moment.
-func (l *ledger) lapse(before time.Time) {
-	maps.DeleteFunc(l.current, func(_ findingKey, f *Finding) bool { return f.Last.Before(before) })
+func (s *findingSet) lapse(before time.Time) {
+	maps.DeleteFunc(s.current, func(_ findingKey, f *Finding) bool { return f.Last.Before(before) })
 }
 
 // settle drops a watcher's finding about a state that is known to be over.
-func (l *ledger) settle(r *rule, in *Playlist) {
-	if l.latest {
-		delete(l.current, findingKey{r, in.ID})
+func (s *findingSet) settle(r *rule, in *Playlist) {
+	if s.latest {
+		delete(s.current, findingKey{r, in.ID})
 	}
 }
 
-func (l *ledger) list() []Finding {
-	findings := make([]Finding, 0, len(l.current))
-	for _, f := range l.current {
+func (s *findingSet) list() []Finding {
+	findings := make([]Finding, 0, len(s.current))
+	for _, f := range s.current {
 		finding := *f
 		finding.Positions = slices.Clone(f.Positions)
 		findings = append(findings, finding)

@@ -2,7 +2,6 @@ package probe
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -24,16 +23,17 @@ const maxIFrames = 20
 // iframeReader samples the media of an I-frame playlist. A player would not do:
 // trick play takes only the one I-frame variant that suits it.
 type iframeReader struct {
-	*subject
-	loader *load.Loader
+	survey  *survey
+	subject *subject
+	loader  *load.Loader
 	// format stands in where an MPEG-TS picture has no parameter sets.
 	format *media.Track
 }
 
 func (s *survey) iframeReaders() (readers []*iframeReader) {
-	for _, sub := range s.subjects {
+	for _, sub := range s.stream.subjects {
 		if sub.Kind == KindIFrames && !s.options.PlaylistsOnly {
-			readers = append(readers, &iframeReader{subject: sub, loader: s.newLoader()})
+			readers = append(readers, &iframeReader{survey: s, subject: sub, loader: s.newLoader()})
 		}
 	}
 	return readers
@@ -41,9 +41,9 @@ func (s *survey) iframeReaders() (readers []*iframeReader) {
 
 // listed returns the I-frames that can be checked at present.
 func (r *iframeReader) listed() (w *reload.Window, segments []*playlist.Segment) {
-	r.survey.locked(func() {
-		if r.playable() && r.media.considered && r.window.IFramesOnly {
-			w = r.window
+	r.survey.book.locked(func() {
+		if r.survey.plan.readable(r.subject) && r.subject.window.IFramesOnly {
+			w = r.subject.window
 			segments = slices.DeleteFunc(slices.Clone(w.Segments), func(segment *playlist.Segment) bool { return segment.Gap })
 		}
 	})
@@ -84,7 +84,7 @@ func (r *iframeReader) read(ctx context.Context, w *reload.Window, segment *play
 	}}
 	at := atSegment(e.URL, e.Position)
 	var problems []demux.Problem
-	result, err := r.loader.Load(ctx, load.Job{Parent: w.URL, Segment: segment, IFrame: true, Live: w.Live(), Decorate: r.decorate})
+	result, err := r.loader.Load(ctx, load.Job{Parent: w.URL, Segment: segment, IFrame: true, Live: w.Live(), Decorate: r.survey.decorator(r.subject)})
 	defer result.Release()
 	if err == nil {
 		e.Transfer, e.Container = result.Info, string(result.Format)
@@ -93,22 +93,20 @@ func (r *iframeReader) read(ctx context.Context, w *reload.Window, segment *play
 	if ctx.Err() != nil {
 		return false
 	}
-	r.survey.locked(func() {
+	sub := r.subject
+	r.survey.book.check(sub.ID, func() (found violations) {
 		if err != nil {
-			if _, request := errors.AsType[*fetch.Error](err); request {
-				r.requestFailed(err)
-			}
-			r.media.lost++
-			r.segmentFailed(at, err)
-			return
+			return slices.Concat(sub.mediaRequestFailed(err), sub.segmentFailed(at, err))
 		}
-		r.checkSegmentTransfer(&e.SegmentLoaded)
+		found = sub.segmentLoaded(&e.SegmentLoaded)
 		for _, problem := range problems {
-			if broken := warningRules[player.WarningCode(problem.Code)]; broken != nil {
-				r.report(broken, at, says("%s", problem.Message))
+			if rule := warningRules[player.WarningCode(problem.Code)]; rule != nil {
+				found.add(rule, at, says("%s", problem.Message))
 			}
 		}
-		r.checkIFrame(newMeasuredSegment(&e))
+		found.include(sub.media.observeIFrame(newMeasuredSegment(&e), sub.window))
+		sub.media.describe(sub.Playlist)
+		return found
 	})
 	return err == nil
 }
@@ -156,28 +154,4 @@ func (r *iframeReader) newDemuxer(result *load.Result) (demux.Demuxer, error) {
 		return demuxer, err
 	}
 	return nil, nil
-}
-
-func (s *subject) checkIFrame(p *measuredSegment) {
-	switch {
-	case p.video == nil:
-		s.report(ruleNotIFrame, p.at, says("the I-frame's bytes hold no picture that can be decoded"))
-	case !p.video.StartsWithKeyframe:
-		s.report(ruleNotIFrame, p.at, says("the picture is not an I-frame"))
-	default:
-		s.noteFormats(p)
-		s.noteLandmark(p)
-	}
-	s.noteSize(p)
-}
-
-// iframeRungs returns the I-frame variants, each as a rung with no renditions.
-func (s *survey) iframeRungs() (rungs []*rung) {
-	variants := s.declared.IFrameVariants
-	for i := range variants[:min(len(variants), maxPlaylists)] {
-		if own := s.byURL[variants[i].URL]; own != nil && own.Kind == KindIFrames {
-			rungs = append(rungs, &rung{Variant: &variants[i], own: own, video: []*subject{own}})
-		}
-	}
-	return rungs
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -85,11 +86,11 @@ func (m *meter) average() float64 {
 	return 8 * m.bytes / m.duration.Seconds()
 }
 
-// meterRanges measures an ended playlist whose byte ranges give every size.
-func (s *subject) meterRanges() {
-	w, m := s.window, &s.media.meter
+// addRanges measures an ended playlist whose byte ranges give every size, and
+// reports whether they do.
+func (m *meter) addRanges(w *reload.Window) bool {
 	if w.IFramesOnly || slices.ContainsFunc(w.Segments, func(segment *playlist.Segment) bool { return segment.Range.Length == 0 || segment.Gap }) {
-		return
+		return false
 	}
 	for _, segment := range w.Segments {
 		m.add(&measuredSegment{at: atTime(segment.Start), segment: *segment, bytes: segment.Range.Length, declared: segment.Duration}, w.Target(), 0)
@@ -98,13 +99,7 @@ func (s *subject) meterRanges() {
 		m.peakAt.segment = fetch.Redact(w.At(i).URL)
 	}
 	m.complete, m.readings = true, nil
-	s.summarize()
-}
-
-// meteredWhole reports whether the bit rates are those of the whole playlist.
-func (s *subject) meteredWhole() bool {
-	m := &s.media.meter
-	return m.complete || s.window != nil && !s.survey.followed && len(m.readings) == len(s.window.Segments)
+	return true
 }
 
 // wholeRate rounds a bit rate, and keeps sums of a few from overflowing.

@@ -3,12 +3,12 @@ package probe
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/internal/pace"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
@@ -24,27 +24,32 @@ const (
 
 	// hopeless is how many segments in a row may fail before a VOD job gives up.
 	hopeless = 4
-
-	slowStart   = 5 * time.Second
-	noticeStall = 500 * time.Millisecond
 )
 
-// job is a player that loads some of a survey's playlists. A playlist that
-// several jobs load is measured by the one that its mediaState names.
+// job runs a player for an assignment, and passes its events to the checks.
 type job struct {
-	survey  *survey
-	variant *playlist.Variant // nil for a lone media playlist
-	selections
-	loads []*subject // the main one first
+	survey *survey
+	*assignment
 
-	routes map[string]*subject // by the redacted URL that the player uses
-	player *player.Player      // nil unless it is playing
-	stop   context.CancelFunc
-	limit  time.Duration // of media; zero on a live stream
-	failed bool
-	stats  player.Stats // as last seen
-	// stalled is the time lost in the stall that is going on.
-	stalled time.Duration
+	routes     map[string]*subject // by the redacted URL that the player uses
+	player     *player.Player      // nil unless it is playing
+	stop       context.CancelFunc
+	limit      time.Duration // of media; zero on a live stream
+	experience experienceCheck
+}
+
+// newJobs gives each playlist that is ready, and has none yet, to a player.
+func (s *survey) newJobs() (jobs []*job) {
+	if s.options.PlaylistsOnly {
+		return nil
+	}
+	s.book.locked(func() {
+		for _, a := range s.plan.assign(&s.stream) {
+			jobs = append(jobs, &job{survey: s, assignment: a, experience: experienceCheck{throttled: s.options.Fetch.RateLimit > 0}})
+		}
+		s.jobs = append(s.jobs, jobs...)
+	})
+	return jobs
 }
 
 // readMedia plays the start of each playlist of a VOD stream.
@@ -76,9 +81,9 @@ func (s *survey) sample() time.Duration {
 		return s.options.Duration
 	}
 	total := float64(assumedBandwidth)
-	if s.declared != nil {
+	if s.stream.declared != nil {
 		total = 1
-		for _, r := range s.ladder {
+		for _, r := range s.stream.ladder {
 			total += float64(r.Bandwidth)
 		}
 	}
@@ -103,7 +108,7 @@ func (j *job) options(ctx context.Context) player.Options {
 		SkipMissing: true, NoFailover: true, NoInterstitials: true,
 		OnEvent: func(event player.Event) {
 			if ctx.Err() == nil { // What follows is only the effect of stopping.
-				s.locked(func() { j.observe(event) })
+				s.book.locked(func() { j.observe(event) })
 			}
 		},
 	}
@@ -124,7 +129,7 @@ func (j *job) play(ctx context.Context) (ended bool) {
 	s.guard(j.loads[0], func() {
 		err := j.run(ctx)
 		if ended = err == nil; !ended && ctx.Err() == nil {
-			s.locked(func() { j.gaveUp(err) })
+			s.book.check(j.loads[0].ID, func() violations { return j.gaveUp(err) })
 		}
 	})
 	return ended
@@ -142,145 +147,166 @@ func (j *job) run(ctx context.Context) error {
 			return err
 		}
 	}
-	s.locked(func() { j.player, j.stats = p, player.Stats{} })
-	defer s.locked(func() {
+	s.book.locked(func() { j.player, j.experience.stats = p, player.Stats{} })
+	defer s.book.locked(func() {
 		j.checkExperience()
 		j.player = nil
 		for _, sub := range j.loads {
-			if sub.media.job == j {
-				sub.endRun()
+			if j.owns(sub) {
+				s.book.record(sub.ID, sub.media.endRun(sub.window))
 			}
 		}
 	})
 	return p.Run(ctx, media.SinkFunc(func(media.Sample) error { return nil }))
 }
 
-func (j *job) gaveUp(err error) {
+func (j *job) gaveUp(err error) (found violations) {
 	main := j.loads[0]
 	failure, _ := errors.AsType[*player.SegmentError](err)
 	_, request := errors.AsType[*fetch.Error](err)
 	switch {
 	case failure != nil && j.subjectOf(failure.Stream) != nil:
 		// A player that has skipped every segment gives the last as its reason.
-		if sub, at := j.subjectOf(failure.Stream), atSegment(failure.URL, failure.Position); sub.media.failedAt != at || j.survey.followed {
-			sub.media.lost++
-			sub.segmentFailed(at, failure.Err)
+		if sub, at := j.subjectOf(failure.Stream), atSegment(failure.URL, failure.Position); sub.loading.failedAt != at || j.survey.followed {
+			j.survey.book.record(sub.ID, sub.segmentFailed(at, failure.Err))
 		}
-	case errors.Is(err, player.ErrNoMedia) && (main.media.failing != nil || len(main.media.formats) > 0):
+	case errors.Is(err, player.ErrNoMedia) && (main.loading.failing != nil || len(main.media.formats) > 0):
 		// The cause is a finding already, or the job selected none of the tracks.
 	case request && j.survey.followed:
-		main.report(ruleRequestFailed, place{}, says("%v", err)) // The playlist's own tracker judges an outage.
-		return
+		found.add(ruleRequestFailed, place{}, says("%v", err)) // The playlist's own tracker judges an outage.
+		return found
 	default:
-		main.report(rulePlayback, place{}, says("%v", err))
+		found.add(rulePlayback, place{}, says("%v", err))
 	}
 	j.failed = true
+	return found
 }
 
 func (j *job) observe(event player.Event) {
+	record := j.survey.book.record
 	switch e := event.(type) {
 	case player.PlaylistLoaded:
 		if m, ok := e.Playlist.(*playlist.Multivariant); ok && j.variant != nil {
 			j.route(m)
 		}
 		if sub := j.subjectOf(e.Stream); sub != nil {
-			sub.count(Traffic{Requests: 1, Bytes: e.Transfer.Size})
+			sub.add(Traffic{Requests: 1, Bytes: e.Transfer.Size})
 		}
 	case player.RequestFailed:
 		if sub := j.subjectOf(e.Stream); sub != nil {
-			sub.playerRequestFailed(e)
+			record(sub.ID, sub.mediaRequestFailed(e.Err))
 		}
 	case player.SegmentLoaded:
 		if sub := j.subjectOf(e.Stream); sub != nil {
-			sub.checkSegmentTransfer(&e)
+			j.survey.segmentLoaded(sub, &e)
 		}
 	case player.SegmentMeasured:
 		if sub := j.measures(e.Stream); sub != nil {
-			sub.measured(&e)
+			record(sub.ID, sub.measured(&e))
 		}
 	case player.MediaMissing:
 		if sub := j.measures(e.Stream); sub != nil {
-			j.missing(sub, e)
+			record(sub.ID, j.missing(sub, e))
 		}
 	case player.Warning:
 		if sub := j.measures(e.Stream); sub != nil {
-			sub.warned(e)
+			record(sub.ID, sub.media.warned(e, sub.window, j.limit))
 		}
 	case player.Started:
 		j.loads[0].StartupTime = seconds(e.Delay)
-		if e.Delay > slowStart && j.survey.options.Fetch.RateLimit == 0 {
-			j.loads[0].report(ruleSlowStart, place{}, compares("the first frame took %v, more than %v", brief(e.Delay), slowStart))
-		}
+		record(j.loads[0].ID, j.experience.started(e.Delay))
 	}
 }
 
 // measures returns the playlist that an event is about, if it is this job's.
 func (j *job) measures(stream player.Stream) *subject {
-	if sub := j.subjectOf(stream); sub != nil && sub.media.job == j {
+	if sub := j.subjectOf(stream); j.owns(sub) {
 		return sub
 	}
 	return nil
 }
 
-func (j *job) missing(sub *subject, e player.MediaMissing) {
-	sub.endRun()
+func (j *job) missing(sub *subject, e player.MediaMissing) (found violations) {
+	found = sub.media.endRun(sub.window)
 	switch {
 	case e.Gap:
-		sub.media.reached = true
+		sub.loading.passedGap()
 	case errors.Is(e.Err, player.ErrLeftWindow):
-		sub.report(ruleStall, atTime(e.Position), says("%v of media left the playlist before it could be loaded", brief(e.Duration)))
+		found.add(ruleStall, atTime(e.Position), says("%v of media left the playlist before it could be loaded", brief(e.Duration)))
 	default:
-		sub.segmentFailed(atSegment(e.URL, e.Position), e.Err)
-		if sub.media.lost++; sub.media.lost >= hopeless && !j.survey.followed && sub.slowToFail() {
+		found.include(sub.segmentFailed(atSegment(e.URL, e.Position), e.Err))
+		if sub.loading.lost >= hopeless && !j.survey.followed && sub.loading.slowToFail() {
 			j.failed = true
 			j.stop()
 		}
 	}
+	return found
 }
 
 // checkExperience takes stalls and latency from a live player.
 func (j *job) checkExperience() {
-	main := j.loads[0]
-	if j.player == nil || !j.survey.followed || main.media.job != j {
+	main, stream := j.loads[0], &j.survey.stream
+	if j.player == nil || !j.survey.followed || !j.owns(main) {
 		return
 	}
-	before, stats := j.stats, j.player.Stats()
-	j.stats = stats
-	lost := max(stats.StallTime-before.StallTime, 0)
-	main.Stalls += int64(max(stats.Stalls-before.Stalls, 0))
-	main.StallTime += seconds(lost)
-	known := j.stalled > noticeStall
-	if j.stalled += lost; j.stalled > noticeStall && !known && j.survey.options.Fetch.RateLimit == 0 {
-		main.report(ruleStall, atTime(stats.Position), says("playback stalled for %v or more", brief(j.stalled)))
-	}
-	if stats.State != player.StateStalled {
-		j.stalled = 0
-	}
-	if stats.State != player.StatePlaying || !stats.Live {
-		return
-	}
-	main.Latency = seconds(stats.Latency)
-	w := main.window
-	if wanted := w.HoldBack(w.HasParts()); stats.Latency > wanted+3*w.Target() && w.Start == nil && (j.variant == nil || j.survey.declared.Start == nil) {
-		main.report(ruleLatency, atTime(stats.Position), compares("playback is %v behind the live edge; the hold-back is %v", brief(stats.Latency), brief(wanted)))
+	startsElsewhere := main.window.Start != nil || stream.declared != nil && stream.declared.Start != nil
+	j.survey.book.record(main.ID, j.experience.observe(j.player.Stats(), main.window, startsElsewhere, main.Playlist))
+}
+
+// owns reports whether a playlist is measured by this job.
+func (j *job) owns(sub *subject) bool { return j.survey.plan.measuredBy[sub] == j.assignment }
+
+// segmentLoaded takes in the download of a segment or part of normal play.
+func (s *survey) segmentLoaded(sub *subject, e *player.SegmentLoaded) {
+	s.book.record(sub.ID, sub.segmentLoaded(e))
+	// The server may hold the request for a part until that is complete.
+	if info := e.Transfer; info.Header != nil && e.Part < 0 && sub.Kind != KindIFrames && s.options.Fetch.RateLimit == 0 {
+		// A short last segment is all round trip.
+		duration := max(e.Duration, sub.window.Target()/2)
+		s.book.record(sub.ID, s.link.add(transfer{sub.ID, atSegment(e.URL, e.Position), info.Start, info.End, duration}))
 	}
 }
 
-// reviewMedia applies the rules that rest on more than one segment.
-func (s *survey) reviewMedia(final bool) {
-	s.link.judge(final)
-	for _, j := range s.jobs {
-		j.checkExperience()
+// pick returns the index of the job's variant in the player's own copy of the
+// multivariant playlist, whose URLs and order may differ.
+func (j *job) pick(variants []playlist.Variant) int {
+	want := j.variant
+	likeness := func(v *playlist.Variant) (score int) {
+		for _, same := range []bool{
+			choice.Equivalent(v, want), v.Audio == want.Audio && v.Video == want.Video && v.Subtitles == want.Subtitles,
+			v.URL == want.URL, fetch.Redact(v.URL) == fetch.Redact(want.URL), v.PathwayID == want.PathwayID, v.Line == want.Line,
+		} {
+			if score *= 2; same {
+				score++
+			}
+		}
+		return score
 	}
-	for _, sub := range s.subjects {
-		sub.reportUnchecked(final)
-		if m := &sub.media; final && m.failing != nil && m.lost == 0 && (!m.reached || errors.Is(m.failing, fetch.ErrIdle)) {
-			sub.segmentFailed(place{}, m.failing) // Time ran out during the retries.
+	best := 0
+	for i := range variants {
+		if likeness(&variants[i]) > likeness(&variants[best]) {
+			best = i
 		}
 	}
-	for _, r := range slices.Concat(s.ladder, s.iframeLadder) {
-		r.checkDeclaration()
+	return best
+}
+
+// route matches the playlists of the player's copy with the survey's.
+func (j *job) route(m *playlist.Multivariant) {
+	if len(m.Variants) == 0 {
+		return
 	}
-	s.checkChannels()
-	s.checkSync()
+	urls := j.urls(m, &m.Variants[j.pick(m.Variants)])
+	j.routes = make(map[string]*subject)
+	for i, url := range urls[:min(len(urls), len(j.loads))] {
+		j.routes[fetch.Redact(url)] = j.loads[i]
+	}
+}
+
+// subjectOf returns the playlist that an event is about, or nil.
+func (j *job) subjectOf(stream player.Stream) *subject {
+	if j.variant == nil || stream.Role == player.RoleEntry {
+		return j.survey.stream.entry
+	}
+	return j.routes[stream.URL]
 }

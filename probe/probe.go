@@ -6,7 +6,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
@@ -47,14 +46,8 @@ type prober struct {
 	client   *fetch.Client
 	watching bool
 	started  time.Time
-
-	// mu guards the rest, and all that a survey and its subjects hold.
-	mu       sync.Mutex
-	findings *ledger
-	traffic  Traffic
-	// figures are by ID, so that counters go on when a survey begins anew.
-	figures map[string]*Playlist
-	current *survey
+	book     *logbook
+	current  *survey // the last whose entry playlist has answered; book's lock guards it
 }
 
 func newProber(src string, options Options, watching bool) (*prober, error) {
@@ -68,28 +61,28 @@ func newProber(src string, options Options, watching bool) (*prober, error) {
 	}
 	return &prober{
 		options: options, client: client, watching: watching, started: time.Now(),
-		findings: newLedger(options, watching), figures: make(map[string]*Playlist),
+		book: &logbook{findings: newFindingSet(options, watching), figures: make(map[string]*Playlist)},
 	}, nil
 }
 
-// locked runs f under the lock, and releases that even if f panics.
-func (p *prober) locked(f func()) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	f()
-}
-
 func (p *prober) report() *Report {
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	p.book.mu.Lock()
+	defer p.book.mu.Unlock()
 	r := &Report{
-		Version: reportVersion, Findings: p.findings.list(), Counts: maps.Clone(p.findings.counts),
+		Version: reportVersion, Findings: p.book.findings.list(), Counts: maps.Clone(p.book.findings.counts),
 		Source: fetch.Redact(p.client.Entry()), Started: p.started, Elapsed: seconds(time.Since(p.started)),
-		Traffic: p.traffic, Playlists: []Playlist{},
+		Traffic: p.book.traffic(), Playlists: []Playlist{},
 	}
 	r.Healthy = !slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Severity.rank() >= p.options.FailOn.rank() })
 	if p.current != nil {
-		p.current.describe(r)
+		p.current.stream.describe(r)
 	}
 	return r
+}
+
+// survey examines the stream until that is done, or has to begin anew.
+func (p *prober) survey(ctx context.Context) *survey {
+	s := newSurvey(p.options, p.client, p.book, p.watching)
+	s.run(ctx, func() { p.current = s })
+	return s
 }

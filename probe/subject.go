@@ -8,162 +8,156 @@ import (
 
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
+	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
-const (
-	// downAfter is how many reloads in a row must fail for a playlist to be unavailable.
-	downAfter = 3
-	// maxSeries bounds the downloads and the marks of a playlist.
-	maxSeries = 2000
-)
+// maxSeries bounds the downloads and the marks of a playlist.
+const maxSeries = 2000
 
-// subject is one playlist under examination.
+// subject is one playlist under examination. It passes each observation to the
+// checks that it concerns, keeps the playlist's figures, and returns what the
+// checks have found.
 type subject struct {
 	*Playlist
-	survey *survey
-	url    string // not redacted
-
+	url    string         // not redacted
 	window *reload.Window // nil until it has loaded
-	// askedAt and loadedAt are the start and the end of the last load that worked.
-	askedAt, loadedAt time.Time
-	problems          []playlist.Problem // of the last load
-	failure           error              // set while it is unavailable
-	failures          int                // in a row
 
-	growth    growth
-	timeline  timelineState
-	transfers transferState
-	media     mediaState
-}
-
-func (s *subject) report(r *rule, at place, d detail) { s.survey.findings.add(r, s.Playlist, at, d) }
-
-func (s *subject) count(more Traffic) {
-	for _, t := range []*Traffic{&s.Traffic, &s.survey.traffic} {
-		t.Requests += more.Requests
-		t.Failures += more.Failures
-		t.Segments += more.Segments
-		t.Bytes += more.Bytes
-	}
+	availability availabilityCheck
+	growth       growthCheck
+	timeline     timelineCheck
+	delivery     deliveryCheck
+	loading      loadingCheck
+	media        mediaCheck
 }
 
 // essential reports whether the playlist has audio or video for normal play.
-func (s *subject) essential() bool { return s.Kind != KindSubtitles && s.Kind != KindIFrames }
+func (k Kind) essential() bool { return k != KindSubtitles && k != KindIFrames }
 
-func (s *subject) request() fetch.Request {
-	request := fetch.Request{URL: s.url}
-	if s.url != s.survey.client.Entry() {
-		request.Parent = s.survey.parent
-	}
-	s.decorate(&request)
-	return request
+func (s *subject) live() bool { return s.window != nil && s.window.Live() }
+
+// requestFailed takes in a request that failed, whether or not it will be retried.
+func (s *subject) requestFailed(err error) violations {
+	s.add(Traffic{Requests: 1, Failures: 1})
+	return checkFailedRequest(err)
 }
 
-func (s *subject) decorate(request *fetch.Request) {
-	request.OnRetry = func(err *fetch.Error, _ time.Duration) {
-		s.survey.locked(func() { s.requestFailed(err) })
-	}
-}
-
-// loaded takes in a playlist of either kind.
-func (s *subject) loaded(loaded reload.Loaded, held bool) {
-	s.Up, s.failure, s.failures = true, nil, 0
-	s.askedAt, s.loadedAt = loaded.Transfer.Start, loaded.Transfer.End
-	s.survey.findings.settle(rulePlaylistUnavailable, s.Playlist)
-	s.checkPlaylistTransfer(loaded.Transfer, held)
-	s.problems = loaded.Playlist.Head().Problems
-	s.reportProblems()
-}
-
-func (s *subject) reportProblems() {
-	counts := make(map[string]int64)
-	for _, problem := range s.problems {
-		counts[problem.Rule]++
-	}
-	for _, problem := range s.problems {
-		if n := counts[problem.Rule]; n > 0 {
-			s.report(rulesByName()[problem.Rule], atLine(problem.Line), detail{message: problem.Message, section: problem.Section, occurrences: n})
-			delete(counts, problem.Rule)
-		}
-	}
+// loaded takes in a playlist of either kind. held is set if the server was asked
+// to block.
+func (s *subject) loaded(loaded reload.Loaded, held bool) violations {
+	s.Up = true
+	s.add(Traffic{Requests: 1, Bytes: loaded.Transfer.Size})
+	found := slices.Concat(s.availability.loaded(loaded), s.delivery.playlist(loaded.Transfer, held))
+	s.delivery.describe(s.Playlist)
+	return found
 }
 
 // failed takes in a load that brought no playlist. final is set if it was
 // retried already.
-func (s *subject) failed(err error, final bool) {
+func (s *subject) failed(err error, final bool) violations {
 	s.Up = false
-	if s.failures++; final || s.failures >= downAfter {
-		s.failure = err
-		s.count(Traffic{Requests: 1, Failures: 1})
-		s.reportFailure()
-	} else {
-		s.requestFailed(err)
-	}
+	s.add(Traffic{Requests: 1, Failures: 1})
+	return s.availability.failed(err, final)
 }
 
-var errWrongKind = errors.New("a multivariant playlist stands where a media playlist must")
-
-func (s *subject) reportFailure() {
-	refusal, refused := errors.AsType[*playlist.Error](s.failure)
-	switch {
-	case s.failure == nil:
-	case refused:
-		s.report(rulesByName()[refusal.Rule], atLine(refusal.Line), detail{message: refusal.Message, section: refusal.Section})
-	case errors.Is(s.failure, errWrongKind):
-		s.report(ruleWrongKind, place{}, says("%v", s.failure))
-	default:
-		s.checkCertificateError(s.failure)
-		s.report(rulePlaylistUnavailable, place{}, says("%v", s.failure))
-	}
-}
-
-// opened takes in the first load of a media playlist.
-func (s *subject) opened(loaded reload.Loaded, err error) {
-	media, isMedia := loaded.Playlist.(*playlist.Media)
+// opened takes in the first load of a media playlist. siblings is as for updated.
+func (s *subject) opened(loaded reload.Loaded, err error, siblings func() int) violations {
+	listed, isMedia := loaded.Playlist.(*playlist.Media)
 	switch {
 	case err != nil:
-		s.failed(err, true)
+		return s.failed(err, true)
 	case !isMedia:
-		s.failed(errWrongKind, true)
-	case media.Skip != nil:
-		s.failed(errors.New("the server sent a delta update that was not asked for"), true)
-	default:
-		s.updated(reload.Update{Loaded: loaded, Window: &reload.Window{Media: media, Observed: loaded.Transfer.End, Blocking: media.ServerControl.CanBlockReload}, Changed: true})
+		return s.failed(errWrongKind, true)
+	case listed.Skip != nil:
+		return s.failed(errors.New("the server sent a delta update that was not asked for"), true)
 	}
+	w := &reload.Window{Media: listed, Observed: loaded.Transfer.End, Blocking: listed.ServerControl.CanBlockReload}
+	return s.updated(reload.Update{Loaded: loaded, Window: w, Changed: true}, siblings)
 }
 
-// updated takes in each load of a media playlist.
-func (s *subject) updated(update reload.Update) {
+// updated takes in each load of a media playlist. siblings counts the other
+// renditions that a low-latency playlist should report on.
+func (s *subject) updated(update reload.Update, siblings func() int) violations {
 	if update.Err != nil {
-		s.failed(update.Err, update.Window == nil)
-		return
+		return s.failed(update.Err, update.Window == nil)
 	}
 	previous, w := s.window, update.Window
 	s.window = w
 	s.Live, s.MediaSequence = w.Live(), w.MediaSequence
 	s.TargetDuration, s.Window = seconds(w.TargetDuration), seconds(w.Duration())
 	if update.Loaded.Playlist == nil { // The tracker has concluded that the stream is over.
-		return
+		return nil
 	}
-	s.loaded(update.Loaded, update.Blocked)
-	if s.Kind == KindIFrames && !w.IFramesOnly {
-		s.report(ruleWrongKind, place{}, says("the playlist of an I-frame variant lacks EXT-X-I-FRAMES-ONLY"))
-	}
-	if w.Type == playlist.VOD && !w.EndList {
-		s.report(ruleNoEndList, place{}, says("the playlist is of type VOD, but has no EXT-X-ENDLIST"))
-	}
+	found := s.loaded(update.Loaded, update.Blocked)
+	found.include(checkHeader(s.Kind, w.Media))
 	if previous != nil {
-		s.checkSuccession(previous, update)
-		s.checkDirectives(previous, update)
+		found.include(checkSuccession(previous, update, s.growth))
+		found.include(checkDirectives(previous, update, s.growth))
 	}
-	s.checkGrowth(previous, update)
-	s.checkLowLatency(update.Loaded.Transfer)
-	if previous == nil && !w.Live() {
-		s.meterRanges()
+	found.include(s.growth.observe(previous, update))
+	s.LastChange = s.growth.at
+	found.include(checkLowLatency(w, update.Loaded.Transfer, siblings))
+	if previous == nil && !w.Live() && s.media.meter.addRanges(w) {
+		s.media.describe(s.Playlist)
 	}
 	if update.Changed {
-		s.checkTimeline()
+		found.include(s.timeline.observe(w))
+	}
+	return found
+}
+
+// lookedAgain takes in a last plain reload of an overdue playlist.
+func (s *subject) lookedAgain(loaded reload.Loaded, err error, siblings func() int) violations {
+	if err != nil {
+		// One failure proves little of a playlist that was working until just now.
+		silent := time.Since(s.availability.loadedAt) > (staleTargets+1)*s.window.Target()
+		return s.failed(err, s.availability.failures > 0 || !s.growth.seen || silent)
+	}
+	listed, ok := loaded.Playlist.(*playlist.Media)
+	if !ok || listed.Skip != nil {
+		return nil
+	}
+	w, relation := reload.Advance(s.window, listed, time.Now())
+	w.Blocking = s.window.Blocking
+	return s.updated(reload.Update{Window: w, Loaded: loaded, Relation: relation}, siblings)
+}
+
+// mediaRequestFailed takes in a failed request of a player.
+func (s *subject) mediaRequestFailed(err error) violations {
+	failure, ok := errors.AsType[*fetch.Error](err)
+	if !ok {
+		return nil
+	}
+	if failure.Kind != fetch.Playlist {
+		s.loading.requestFailed(err)
+	}
+	return s.requestFailed(err)
+}
+
+func (s *subject) segmentLoaded(e *player.SegmentLoaded) violations {
+	s.add(Traffic{Requests: 1, Segments: 1, Bytes: e.Transfer.Size})
+	s.loading.loaded()
+	s.media.loaded(e)
+	found := s.delivery.segment(e)
+	s.delivery.describe(s.Playlist)
+	return found
+}
+
+func (s *subject) segmentFailed(at place, err error) violations {
+	return s.loading.segmentFailed(at, err, s.Kind, s.window.Media)
+}
+
+func (s *subject) measured(e *player.SegmentMeasured) violations {
+	found := s.media.observe(newMeasuredSegment(e), s.window)
+	s.media.describe(s.Playlist)
+	return found
+}
+
+// snapshot returns what the checks across playlists need to know of this one.
+func (s *subject) snapshot() *snapshot {
+	return &snapshot{
+		id: s.ID, kind: s.Kind, window: s.window, measured: s.Measured, followed: s.media.scope.followed,
+		availability: s.availability, growth: s.growth, media: s.media.summary(s.window),
 	}
 }
 
@@ -171,8 +165,8 @@ func (s *subject) updated(update reload.Update) {
 func (s *subject) describe() Playlist {
 	figures := *s.Playlist
 	figures.Measured.Codecs = slices.Clone(figures.Measured.Codecs)
-	figures.Downloads = slices.Clone(figures.Downloads)
-	figures.Marks = slices.Concat(figures.Marks, s.markedRanges())
+	figures.Downloads = slices.Clone(s.media.downloads)
+	figures.Marks = s.timeline.allMarks(s.window)
 	slices.SortStableFunc(figures.Marks, func(a, b Mark) int { return cmp.Compare(a.Position, b.Position) })
 	return figures
 }

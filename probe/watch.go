@@ -67,16 +67,16 @@ func (p *prober) watch(ctx context.Context) {
 			return
 		}
 		rest := p.options.Interval
-		p.locked(func() {
+		p.book.locked(func() {
 			wasLive = wasLive || s.followed
 			switch {
-			case s.followed || !s.entry.Up:
+			case s.followed || !s.stream.entry.Up:
 				rest = retryInterval
-			case wasLive || !s.allUp():
+			case wasLive || !s.stream.allUp():
 				rest = resumeInterval
 			}
 			if !s.followed {
-				p.findings.lapse(began)
+				p.book.findings.lapse(began)
 			}
 		})
 		if !pace.Sleep(ctx, min(rest, p.options.Interval)) {
