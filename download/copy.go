@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/playback/loss"
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
 	"github.com/hlsplay/hlsplay/internal/tool/download/offline"
@@ -73,7 +74,7 @@ func (c *copying) run(ctx context.Context) (brokeOff, err error) {
 	c.meter.update(func(p *Progress) { p.Phase, p.Live, p.Total = PhaseDownloading, live, c.total(main) })
 	err = stream.Copy(ctx, offline.Job{
 		FS: c.fs, Dir: c.draft(), FromStart: c.fromStart(main), Start: c.Start, Live: live,
-		Outage: outage, Standstill: cmp.Or(c.standstillLimit(main), outage), Saved: slices.Clone(c.entries), Commit: c.commit,
+		Outage: outage, Standstill: cmp.Or(standstillLimit(c.Player.LiveTimeout, main), outage), Saved: slices.Clone(c.entries), Commit: c.commit,
 	})
 	switch _, unwritten := errors.AsType[offline.WriteError](err); {
 	case unwritten, err != nil && (!live || !c.hasMedia()):
@@ -266,25 +267,25 @@ func (c *copying) fail() Result {
 }
 
 func (c *copying) result() Result {
-	var holes ledger
+	var ledger loss.Ledger
 	for i, entries := range c.entries {
 		playlist := c.head.Playlists[i]
 		for _, e := range entries {
-			hole := Hole{HoleGap, playlist.Role, e.Position, e.Duration, e.URL, e.Cause}
+			hole := loss.Hole{Kind: loss.Gap, Position: e.Position, Duration: e.Duration, URL: e.URL, Cause: e.Cause}
 			switch {
 			case e.File != "" && e.Damage == "":
 				continue
 			case e.File != "":
-				hole.Kind, hole.Duration, hole.Cause = HoleDamaged, 0, e.Damage
+				hole.Kind, hole.Duration, hole.Cause = loss.Damaged, 0, e.Damage
 			case e.Cause == offline.ErrEmpty.Error():
-				hole.Kind = HoleEmpty
+				hole.Kind = loss.Empty
 			case e.Cause != "":
-				hole.Kind = HoleMissing
+				hole.Kind = loss.Missing
 			}
-			holes.add(entry{Hole: hole, Playlist: playlist.Name})
+			ledger.Enter(loss.Rendition{Role: loss.Role(playlist.Role), ID: playlist.Name}, hole)
 		}
 	}
-	return Result{Holes: holes.list(), Duration: c.duration(), Live: c.head.Identity.Live}
+	return Result{Holes: holesOf(&ledger), Duration: c.duration(), Live: c.head.Identity.Live}
 }
 
 // treeSize returns the size of a file and of those in a folder.

@@ -140,15 +140,6 @@ func (j *job) checkStart(main *playlist.Media) error {
 	return nil
 }
 
-// standstillLimit is how long a live playlist may answer without growing, or
-// zero if [player.Options.LiveTimeout] decides that.
-func (j *job) standstillLimit(main *playlist.Media) time.Duration {
-	if j.Player.LiveTimeout != 0 {
-		return 0
-	}
-	return max(20*min(main.TargetDuration, time.Hour), 40*time.Second)
-}
-
 var errNotBegun = errors.New("the playlist lists no segment yet")
 
 func (j *job) checkBegun(main *playlist.Media) error {

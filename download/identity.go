@@ -103,3 +103,9 @@ func (saved identity) admits(now identity) error {
 	}
 	return nil
 }
+
+// renditionID is what a journal lists a playlist's holes under. It is the same
+// for a playlist and its backups, whatever their tokens.
+func renditionID(stream player.Stream) string {
+	return digest(string(stream.Role) + stream.Interstitial + placeOf(stream.URL))
+}

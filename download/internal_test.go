@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/hlsplay/hlsplay/internal/playback/loss"
 	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -41,15 +42,6 @@ func TestTokensInAPathAreIgnored(t *testing.T) {
 		assert.Equal(t, same, placeOf(url))
 	}
 	assert.NotEqual(t, same, placeOf("https://a.test/show2/main.m3u8"))
-}
-
-func TestListOfDamageIsBounded(t *testing.T) {
-	var l ledger
-	for i := range 10 * mostDamaged {
-		l.add(entry{Hole: Hole{Kind: HoleDamaged, Position: time.Duration(i) * time.Second}})
-	}
-	require.Len(t, l.holes, mostDamaged)
-	assert.Equal(t, (10*mostDamaged-1)*time.Second, l.holes[mostDamaged-1].end())
 }
 
 type discard struct{ container }
@@ -90,9 +82,11 @@ func FuzzJournal(f *testing.F) {
 		}
 		records, _ := journal.Parse[record](data)
 		saved, _ := newHistory(records)
-		for _, r := range saved.records {
+		for i, r := range saved.records {
+			base, changes := saved.accountAt(i)
+			new(loss.Ledger).Resume(base.Holes, changes)
 			var ids []fileID
-			for _, file := range r.Account.Files {
+			for _, file := range base.Files {
 				ids = append(ids, file.fileID)
 			}
 			if r.Point != nil {

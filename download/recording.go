@@ -4,9 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"strconv"
+	"time"
 
+	"github.com/hlsplay/hlsplay/internal/playback/loss"
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
+	"github.com/hlsplay/hlsplay/internal/tool/losswatch"
+	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 )
 
@@ -14,11 +19,15 @@ import (
 // belongs to the goroutine of [Run], on which the player calls back too.
 type recording struct {
 	*job
-	player   *player.Player
-	out      output
-	watch    watch
-	journal  journal.Writer[record]
-	identity identity
+	player     *player.Player
+	out        output
+	ledger     *loss.Ledger
+	losses     *losswatch.Watcher
+	witness    witness
+	standstill standstill
+	abort      context.CancelCauseFunc // ends playback
+	journal    journal.Writer[record]
+	identity   identity
 	// published counts the closed files that have their final names.
 	published int
 }
@@ -39,8 +48,10 @@ func (j *job) record(ctx context.Context) (Result, error) {
 }
 
 func (r *recording) reset() {
-	r.watch = watch{job: r.job, stop: func() { r.player.Finish() }}
-	r.out, r.published = output{job: r.job, beforeFirst: r.begin, lose: r.watch.lateCue}, 0
+	r.ledger = &loss.Ledger{NoVideo: r.Player.Video.Mode == player.SelectNone}
+	r.losses = losswatch.New(r.ledger, renditionID)
+	r.witness, r.standstill = witness{}, standstill{liveTimeout: r.Player.LiveTimeout}
+	r.out, r.published = output{job: r.job, beforeFirst: r.begin, lose: r.loseCue}, 0
 	r.meter.resume(0, 0)
 }
 
@@ -63,7 +74,7 @@ func (r *recording) run(ctx context.Context) (brokeOff, err error) {
 // open loads the playlists, to go on from a record if that is not nil.
 func (r *recording) open(ctx context.Context, from *record) error {
 	options := r.Player
-	options.OnEvent, options.OnCheckpoint = r.watch.event, r.checkpoint
+	options.OnEvent, options.OnCheckpoint = r.observe, r.checkpoint
 	options.LiveTimeout = cmp.Or(options.LiveTimeout, defaultLiveTimeout)
 	if from != nil && from.Point != nil {
 		options.Resume = from.Point.Player
@@ -108,8 +119,8 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 		playing = context.WithoutCancel(ctx)
 		defer context.AfterFunc(ctx, r.player.Finish)()
 	}
-	playing, r.watch.abort = context.WithCancelCause(playing)
-	defer r.watch.abort(nil)
+	playing, r.abort = context.WithCancelCause(playing)
+	defer r.abort(nil)
 
 	if err = r.player.Run(playing, &r.out); r.out.err == nil {
 		r.out.err = r.out.endSplice()
@@ -123,13 +134,36 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 	case errors.Is(err, player.ErrCheckpoint):
 		return nil, r.mismatch(err)
 	case !filled:
-		return nil, cmp.Or(ctx.Err(), r.watch.stalled, err, player.ErrNoMedia)
+		return nil, cmp.Or(ctx.Err(), r.standstill.err, err, player.ErrNoMedia)
 	case errors.Is(err, player.ErrNoMedia): // An earlier run had it all.
 		err = nil
 	case err != nil && !live:
 		return nil, err
 	}
-	return cmp.Or(err, r.watch.stalled), r.finish()
+	return cmp.Or(err, r.standstill.err), r.finish()
+}
+
+// observe takes each of the player's events.
+func (r *recording) observe(event player.Event) {
+	r.losses.Observe(event)
+	if r.standstill.observe(event, time.Now()) {
+		r.player.Finish()
+	}
+	if loaded, ok := event.(player.SegmentLoaded); ok {
+		if loaded.Stream.Role != player.RoleSubtitles && !r.witness.see(r.losses.Rendition(loaded.Stream).ID, loaded) {
+			r.abort(errOtherStream)
+		}
+		r.meter.update(func(p *Progress) { p.Bytes, p.Segments = p.Bytes+loaded.Transfer.Size, p.Segments+1 })
+	}
+	if r.Player.OnEvent != nil {
+		r.Player.OnEvent(event)
+	}
+}
+
+func (r *recording) loseCue(cue media.Sample) {
+	r.ledger.Enter(loss.Rendition{Role: loss.Subtitles, ID: strconv.Itoa(cue.Track.ID)}, loss.Hole{
+		Kind: loss.Damaged, Position: cue.Time(), Duration: cue.EndTime() - cue.Time(), Cause: "the cues came after their file had been closed",
+	})
 }
 
 // begin starts the journal, which must exist before the files that it vouches for.
@@ -158,20 +192,19 @@ func (r *recording) savePoint(state []byte) error {
 	if r.Writer != nil {
 		return nil
 	}
-	at := &point{Player: state, Piece: current.state(), Bytes: progress.Bytes, Segments: progress.Segments, Recent: r.watch.recent}
+	at := &point{Player: state, Piece: current.state(), Bytes: progress.Bytes, Segments: progress.Segments, Recent: r.witness.recent}
 	return r.save(record{Point: at})
 }
 
 // save adds a record to the journal. Only then may closed files be renamed,
 // since going on from an earlier record would write to them again.
 func (r *recording) save(next record) error {
-	renaming, compacting := r.published < len(r.out.closed), r.journal.Appended() > compactAfter
-	if renaming || compacting || r.watch.changed {
-		next.Account, r.watch.changed = &account{Files: r.out.closed, Holes: r.watch.holes}, false
-	}
-	if !renaming && !compacting {
+	changes := r.ledger.TakeChanges()
+	if r.published == len(r.out.closed) && !r.journal.Overgrown() {
+		next.HoleChanges = changes
 		return r.journal.Append(next)
 	}
+	next.Account = r.account()
 	// The record is about to be the only one that is of use.
 	err := r.out.current.sync()
 	if err == nil {
@@ -181,6 +214,10 @@ func (r *recording) save(next record) error {
 		return err
 	}
 	return r.publishClosed()
+}
+
+func (r *recording) account() *account {
+	return &account{Files: r.out.closed, Holes: r.ledger.Entries()}
 }
 
 func (r *recording) publishClosed() error {
@@ -195,14 +232,11 @@ func (r *recording) publishClosed() error {
 
 func (r *recording) finish() error {
 	r.meter.enter(PhaseFinishing)
-	r.watch.end()
-	if r.identity.Live {
-		r.watch.stragglers(r.out.tracks)
-	}
+	r.losses.End(r.identity.Live, r.out.tracks)
 	if err := r.out.finish(); err != nil || r.Writer != nil {
 		return err
 	}
-	if err := r.journal.Append(record{Finished: true, Account: &account{Files: r.out.closed, Holes: r.watch.holes}}); err != nil {
+	if err := r.journal.Append(record{Finished: true, Account: r.account()}); err != nil {
 		return err
 	}
 	return r.conclude()
@@ -222,7 +256,7 @@ func (r *recording) fail() Result {
 		if current == nil || current.discard() == nil {
 			_ = r.journal.Remove() // If it stays, it says that nothing was saved.
 		}
-		return Result{Holes: r.watch.list(), Live: r.identity.Live}
+		return Result{Holes: holesOf(r.ledger), Live: r.identity.Live}
 	}
 	r.out.abandon()
 	_ = r.journal.Close() // Every record has been written already.
@@ -234,7 +268,7 @@ func (r *recording) fail() Result {
 }
 
 func (r *recording) result() Result {
-	result := Result{Holes: r.watch.list(), Duration: r.out.duration(), Live: r.identity.Live}
+	result := Result{Holes: holesOf(r.ledger), Duration: r.out.duration(), Live: r.identity.Live}
 	for _, file := range r.out.closed[:r.published] {
 		result.Files = append(result.Files, File{r.path(file.fileID), file.Size, file.Duration})
 		result.Bytes += file.Size

@@ -2,8 +2,10 @@ package download
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/playback/loss"
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/player"
 )
@@ -74,4 +76,32 @@ const (
 
 // Loss reports whether the hole makes a download incomplete. The others are
 // part of the stream as it was published.
-func (h Hole) Loss() bool { return h.Kind != HoleGap && h.Kind != HoleUndecodable }
+func (h Hole) Loss() bool { return loss.Kind(h.Kind).IsLoss() }
+
+func holesOf(ledger *loss.Ledger) (holes []Hole) {
+	for _, h := range ledger.Holes() {
+		holes = append(holes, Hole{HoleKind(h.Kind), player.Role(h.Role), h.Position, h.Duration, h.URL, h.Cause})
+	}
+	return holes
+}
+
+// verdict returns the error of a finished download. brokeOff is why a live
+// stream ended early, if it did.
+func verdict(holes []Hole, brokeOff error) error {
+	if brokeOff != nil {
+		return fmt.Errorf("%w: the stream broke off: %w", ErrIncomplete, brokeOff)
+	}
+	losses := 0
+	for _, hole := range holes {
+		if hole.Loss() {
+			losses++
+		}
+	}
+	switch losses {
+	case 0:
+		return nil
+	case 1:
+		return fmt.Errorf("%w: it has a hole", ErrIncomplete)
+	}
+	return fmt.Errorf("%w: it has %d holes", ErrIncomplete, losses)
+}

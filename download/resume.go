@@ -28,7 +28,7 @@ func (r *recording) readJournal() (history, error) {
 		return history{}, r.unreadable(err)
 	case saved.identity == nil:
 		return saved, r.claim(first, first+partSuffix)
-	case saved.last() == nil || len(saved.last().Account.Files) == 0:
+	case !saved.hasClosedFiles():
 		return saved, r.claim(first)
 	}
 	return saved, nil
@@ -97,8 +97,9 @@ func (r *recording) startOver(ctx context.Context, saved history, cause error) (
 // restore takes the files back to the newest record that they bear out. After a
 // power cut, that may not be the last.
 func (r *recording) restore(saved history) (from *record, err error) {
-	for i := range slices.Backward(saved.records) {
-		if from = &saved.records[i]; from.Finished {
+	var index int
+	for index = range slices.Backward(saved.records) {
+		if from = &saved.records[index]; from.Finished {
 			break
 		}
 		if r.out.current, err = r.resumePiece(from.Point.Piece); !errors.Is(err, sink.ErrStateMismatch) {
@@ -110,11 +111,14 @@ func (r *recording) restore(saved history) (from *record, err error) {
 	} else if err != nil {
 		return nil, err
 	}
-	r.identity, r.out.closed, r.watch.holes = *saved.identity, from.Account.Files, slices.Clone(from.Account.Holes)
+	base, changes := saved.accountAt(index)
+	r.identity, r.out.closed = *saved.identity, base.Files
+	r.ledger.Resume(base.Holes, changes)
 	if from.Point != nil {
-		r.watch.resume(from.Point)
+		r.witness.expected = from.Point.Recent
+		r.meter.resume(from.Point.Bytes, from.Point.Segments)
 	}
-	if err := r.journal.Start(record{Identity: &r.identity}, *from); err != nil {
+	if err := r.journal.Start(record{Identity: &r.identity}, record{Account: r.account(), Point: from.Point, Finished: from.Finished}); err != nil {
 		return nil, err
 	}
 	return from, r.publishClosed()

@@ -204,3 +204,18 @@ func TestJournalsOfEveryVersionResume(t *testing.T) {
 		assert.DirExists(t, "testdata/journal-1")
 	})
 }
+
+func TestJournalGrowsLinearlyWithHoles(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, hlstest.Stream{
+			Duration: 300 * time.Second, SegmentDuration: time.Second, FrameRate: 1, NoAudio: true, Tiny: true,
+			Edit: func(s *hlstest.Segment) { s.Gap = s.Index%2 == 1 && s.Index < 290 },
+		})
+		mend := r.Inject(hlstest.Rule{Path: "299.ts"}, hlstest.Status(404))
+		_, err := r.run("out.mp4", download.Options{})
+		require.Error(t, err)
+		assert.Equal(t, 145, bytes.Count(read(t, r.path("out.mp4.journal")), []byte(`"Kind":"gap"`)), "each hole is written once")
+		mend()
+		assert.Len(t, r.mustRun("out.mp4", download.Options{}).Holes, 145)
+	})
+}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/playback/loss"
 	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
 )
 
@@ -14,7 +15,10 @@ import (
 type record struct {
 	Identity *identity `json:"identity,omitempty"`
 	Account  *account  `json:"account,omitempty"`
-	Point    *point    `json:"point,omitempty"`
+	// HoleChanges apply to the holes of the last Account. Version 1 has none, and
+	// repeats the Account instead.
+	HoleChanges []loss.Change `json:"hole_changes,omitempty"`
+	Point       *point        `json:"point,omitempty"`
 	// Finished means that only renaming is left to do.
 	Finished bool `json:"finished,omitempty"`
 }
@@ -22,7 +26,7 @@ type record struct {
 // account is the part of the state that seldom changes.
 type account struct {
 	Files []closedFile `json:"files"`
-	Holes []entry      `json:"holes"`
+	Holes []loss.Entry `json:"holes"`
 }
 
 // closedFile is complete, though it may not have its final name yet.
@@ -42,14 +46,8 @@ type point struct {
 	Recent []sighting `json:"recent"`
 }
 
-// sighting is evidence of a stream's content, where its playlists give none.
-type sighting struct {
-	Segment string `json:"segment"` // a digest of its place
-	Size    int64  `json:"size"`
-}
-
-// history is what a journal says. Each of its records has an Account, and a
-// Point unless it is Finished.
+// history is what a journal says. Each of its records has a Point, unless it is
+// Finished.
 type history struct {
 	identity *identity // nil if there is no journal
 	records  []record  // oldest first
@@ -62,11 +60,28 @@ func (h *history) last() *record {
 	return &h.records[len(h.records)-1]
 }
 
+// accountAt returns the account as of one of the records, and the changes to its holes.
+func (h *history) accountAt(index int) (base account, changes []loss.Change) {
+	for _, r := range h.records[:index+1] {
+		if r.Account != nil {
+			base, changes = *r.Account, nil
+		}
+		changes = append(changes, r.HoleChanges...)
+	}
+	return base, changes
+}
+
+// hasClosedFiles reports whether the download has got beyond its first file.
+func (h *history) hasClosedFiles() bool {
+	last, _ := h.accountAt(len(h.records) - 1)
+	return len(last.Files) > 0
+}
+
 func newHistory(records []record) (history, error) {
 	if len(records) == 0 {
 		return history{}, nil
 	}
-	h, current := history{identity: records[0].Identity}, new(account)
+	h := history{identity: records[0].Identity}
 	if h.identity == nil {
 		return history{}, fmt.Errorf("%w: it names no stream", journal.ErrUnreadable)
 	}
@@ -74,10 +89,7 @@ func newHistory(records []record) (history, error) {
 		if err := r.check(); err != nil {
 			return history{}, fmt.Errorf("%w: %w", journal.ErrUnreadable, err)
 		}
-		if r.Account == nil {
-			r.Account = current
-		}
-		current, h.records = r.Account, append(h.records, r)
+		h.records = append(h.records, r)
 	}
 	return h, nil
 }
@@ -100,7 +112,3 @@ func (r *record) check() error {
 	}
 	return nil
 }
-
-// compactAfter is how many bytes a journal may grow by before it is cut down
-// to its last record.
-const compactAfter = 1 << 20

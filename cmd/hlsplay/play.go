@@ -5,11 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/hlsplay/hlsplay/abr"
+	"github.com/hlsplay/hlsplay/internal/playback/loss"
+	"github.com/hlsplay/hlsplay/internal/tool/losswatch"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 )
@@ -102,24 +105,28 @@ func (f *playFlags) run(cmd *cobra.Command, src string) error {
 	ctx, cancel := context.WithCancel(cmd.Context())
 	defer cancel()
 	view := f.newView(cmd, cancel)
-	var holes holeCount
+	ledger := &loss.Ledger{NoVideo: options.Video.Mode == player.SelectNone}
+	losses := losswatch.New(ledger, nil)
 	options.OnEvent = func(event player.Event) {
-		holes.observe(event)
+		losses.Observe(event)
+		ledger.Condense()
 		view.event(event)
 	}
 
 	var stats player.Stats
+	sink := &trackingSink{Sink: discardSamples}
 	p, err := player.Open(ctx, src, options)
 	if err == nil {
 		defer p.Close()
-		err = f.play(ctx, p, view, cmd.OutOrStdout())
+		err = f.play(ctx, p, sink, view, cmd.OutOrStdout())
 		stats = p.Stats()
 	}
 	if stats.Live && errors.Is(err, context.Canceled) {
 		err = nil // a live stream has no other end
 	}
 	if err == nil {
-		err = holes.err()
+		losses.End(stats.Live, sink.tracks)
+		err = lossError(ledger.Totals())
 	}
 	if writeErr := view.finish(stats, err); writeErr != nil {
 		return writeErr
@@ -127,13 +134,28 @@ func (f *playFlags) run(cmd *cobra.Command, src string) error {
 	return err
 }
 
-func (f *playFlags) play(ctx context.Context, p *player.Player, view playView, stdout io.Writer) error {
+// lossError returns the error of playback that has lost media, or nil.
+func lossError(lost loss.Totals) error {
+	var parts []string
+	if lost.Holes > 0 {
+		parts = append(parts, fmt.Sprintf("%v of media is missing, in %s", lost.Duration.Round(time.Millisecond), countText(lost.Holes, "hole")))
+	}
+	if lost.Damaged > 0 {
+		parts = append(parts, "media is damaged in "+countText(lost.Damaged, "place"))
+	}
+	if parts == nil {
+		return nil
+	}
+	return &exitError{status: exitMissing, err: errors.New(strings.Join(parts, "; "))}
+}
+
+func (f *playFlags) play(ctx context.Context, p *player.Player, sink *trackingSink, view playView, stdout io.Writer) error {
 	if err := f.seekToStart(p); err != nil {
 		return err
 	}
 	defer view.watch(p)()
 	if f.samples == "" {
-		return p.Run(ctx, discardSamples)
+		return p.Run(ctx, sink)
 	}
 	// Lines may wait in a buffer only if the next ones follow at once.
 	buffered := f.unpaced && !p.Playlist().Live()
@@ -141,7 +163,8 @@ func (f *playFlags) play(ctx context.Context, p *player.Player, view playView, s
 	if err != nil {
 		return err
 	}
-	playErr := p.Run(ctx, samples)
+	sink.Sink = samples
+	playErr := p.Run(ctx, sink)
 	if err := samples.Close(); err != nil {
 		return err
 	}
@@ -162,3 +185,14 @@ func (f *playFlags) seekToStart(p *player.Player) error {
 }
 
 var discardSamples = media.SinkFunc(func(media.Sample) error { return nil })
+
+// trackingSink remembers the tracks that it passes on.
+type trackingSink struct {
+	media.Sink
+	tracks []media.Track
+}
+
+func (s *trackingSink) SetTracks(tracks []media.Track) error {
+	s.tracks = tracks
+	return s.Sink.SetTracks(tracks)
+}

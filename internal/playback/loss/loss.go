@@ -1,118 +1,95 @@
-// Package loss finds, in a player's events, the media that is lost although no
-// one segment shows it.
+// Package loss keeps the one account of what a stream's media lacks. Playback,
+// downloads and offline copies all read it, so that they agree.
+//
+// A [Ledger] is told what was loaded, what each segment held and what failed. It
+// lists the holes, including those that show only where two segments meet. It
+// does no I/O and reads no clock.
 package loss
 
-import (
-	"slices"
-	"time"
+import "time"
 
-	"github.com/hlsplay/hlsplay/media"
-	"github.com/hlsplay/hlsplay/player"
+const (
+	// shortest is the least hole that is more than inexact timing.
+	shortest = 200 * time.Millisecond
+	// sameTime is how far apart two playlist times may be and mean one moment.
+	sameTime = 50 * time.Millisecond
 )
 
-// Shortest is the least hole that is more than inexact timing.
-const Shortest = 200 * time.Millisecond
+// Role is what a rendition contributes. The values are those of player.Role.
+type Role string
 
-// Loss is a stretch of one rendition, in playlist time.
-type Loss struct {
-	Role               player.Role
+// The roles that the ledger tells apart.
+const (
+	Main      Role = "main"
+	Audio     Role = "audio"
+	Subtitles Role = "subtitles"
+)
+
+// Kind says why media is absent. The values are those of download.HoleKind.
+type Kind string
+
+// The kinds of hole.
+const (
+	Gap         Kind = "gap"         // the playlist marks a gap
+	Undecodable Kind = "undecodable" // pictures came before any keyframe
+	Missing     Kind = "missing"     // segments could not be had
+	Empty       Kind = "empty"       // segments came without their frames
+	Damaged     Kind = "damaged"     // frames, cues or a track were lost inside a segment
+)
+
+// IsLoss reports whether a hole of this kind makes the media incomplete. The
+// others are part of the stream as it was published.
+func (k Kind) IsLoss() bool { return k != Gap && k != Undecodable }
+
+// Rendition names a sequence of segments that follow on from each other.
+type Rendition struct {
+	Role Role
+	// ID is what the holes are listed under. It must be the same in a run that
+	// resumes this one. Backups may share it.
+	ID string
+	// URL tells apart renditions that share an ID.
+	URL string
+}
+
+// Hole is a stretch that one rendition lacks.
+type Hole struct {
+	Kind Kind
+	Role Role
+	// Position is a time in the stream. Duration is zero if it is not known.
 	Position, Duration time.Duration
-	URL, Cause         string
+	// URL is redacted, and is that of the first segment concerned, if any.
+	URL   string
+	Cause string
 }
 
-// Trail follows the segments of one rendition. The zero value is ready.
-type Trail struct {
-	// NoVideo is set if the pictures are not wanted.
-	NoVideo bool
+func (h *Hole) end() time.Duration { return h.Position + h.Duration }
 
-	last extent // of the last segment that had frames
-
-	dropped player.Warning // the last that told of undecodable pictures
-	sighted bool           // there has been a keyframe
-	blind   *Loss          // the segments in a row of which no picture can be decoded
+// Entry is a hole as the ledger stores it. Its JSON is in download journals.
+type Entry struct {
+	Hole
+	// Playlist is the [Rendition.ID].
+	Playlist string
+	// Listed is where the hole begins by the playlist's durations, or earlier.
+	// Position differs from it once ad breaks have been skipped.
+	Listed time.Duration
 }
 
-// extent is what the frames of a segment span, on the container's clock.
-type extent struct {
-	player.SegmentLoaded
-	start, end time.Duration
-	sound      bool
+// Segment is a segment or part that has been loaded.
+type Segment struct {
+	URL      string // redacted
+	Sequence uint64 // the media sequence number, which the parts of a segment share
+	// Position and Duration are by the playlist.
+	Position, Duration time.Duration
+	// Discontinuity is set if the timestamps begin anew here.
+	Discontinuity bool
+	// WellFormed is set if the bytes are those of a known container.
+	WellFormed bool
 }
 
-// shortfall returns how much less a segment holds than its playlist says.
-func (e *extent) shortfall() time.Duration { return e.Duration - (e.end - e.start) }
-
-// Dropped takes each [player.WarnUndecodableStart] of the rendition.
-func (t *Trail) Dropped(warning player.Warning) { t.dropped = warning }
-
-// Measured takes each segment, and returns the losses that it brings to light.
-func (t *Trail) Measured(event player.SegmentMeasured) (losses []Loss) {
-	if event.Segment.Discontinuity && event.Part <= 0 {
-		losses = t.End()
-	}
-	if !t.NoVideo && event.Stream.Role != player.RoleAudio {
-		t.watchPictures(event)
-	}
-	if now, ok := extentOf(event); ok {
-		losses = append(losses, between(&t.last, &now)...)
-		t.last = now
-	}
-	return losses
-}
-
-// End returns the video that no keyframe has followed. Pictures before one are
-// only an untidy start.
-func (t *Trail) End() (losses []Loss) {
-	if t.blind != nil {
-		losses, t.blind = []Loss{*t.blind}, nil
-	}
-	return losses
-}
-
-func (t *Trail) watchPictures(event player.SegmentMeasured) {
-	video := slices.IndexFunc(event.Tracks, func(span player.TrackSpan) bool { return span.Track.Kind == media.Video })
-	allDropped := video < 0 && t.dropped.URL == event.URL && t.dropped.Position == event.Position
-	switch {
-	case video >= 0 && len(event.Tracks[video].Keyframes) > 0:
-		t.sighted, t.blind = true, nil
-	case allDropped, video >= 0 && !t.sighted:
-		if t.blind == nil {
-			const cause = "no picture can be decoded, for want of a keyframe or of parameter sets"
-			t.blind = &Loss{Role: event.Stream.Role, Position: event.Position, URL: event.URL, Cause: cause}
-		}
-		t.blind.Duration += event.Duration
-	}
-}
-
-func extentOf(event player.SegmentMeasured) (e extent, ok bool) {
-	for _, span := range event.Tracks {
-		if span.Track.Kind != media.Video && span.Track.Kind != media.Audio {
-			continue
-		}
-		if !ok {
-			e, ok = extent{SegmentLoaded: event.SegmentLoaded, start: span.Start, end: span.End}, true
-		}
-		e.start, e.end = min(e.start, span.Start), max(e.end, span.End)
-		e.sound = e.sound || span.Track.Kind == media.Audio
-	}
-	return e, ok
-}
-
-// between finds the frames that two segments in a row lack where they meet. No
-// demuxer sees that MPEG-TS was cut short between two packets. It takes sound to
-// tell, as pictures may pause.
-func between(before, after *extent) []Loss {
-	if !before.sound || !after.sound || after.Segment.Sequence != before.Segment.Sequence+1 || after.Segment.Discontinuity {
-		return nil
-	}
-	short, lost := before, after.start-before.end
-	if after.shortfall() > before.shortfall() {
-		short = after
-	}
-	// Otherwise the durations are only inexact, or the clock has jumped.
-	if lost < Shortest || short.shortfall() < lost/2 {
-		return nil
-	}
-	position := before.Position + before.end - before.start
-	return []Loss{{short.Stream.Role, position, lost, short.URL, "the segment holds less than the playlist says"}}
+// Span is what a segment holds of one audio or video track, on the container's clock.
+type Span struct {
+	Video      bool
+	Start, End time.Duration // of presentation
+	// HasKeyframe is set for video of which some picture can be decoded.
+	HasKeyframe bool
 }

@@ -18,7 +18,14 @@ import (
 
 // firstLine holds the version, which changes with the meaning of any record.
 // Every version that has been released must stay readable.
-const firstLine = "hlsplay journal 1\n"
+const firstLine = "hlsplay journal 2\n"
+
+// firstLineV1 begins a journal whose records are a subset of those of version 2.
+const firstLineV1 = "hlsplay journal 1\n"
+
+// leastOvergrowth is how many bytes a journal may always grow by before it is
+// worth starting anew.
+const leastOvergrowth = 1 << 20
 
 // ErrUnreadable means that a file is no journal, or one from a later release.
 var ErrUnreadable = errors.New("not a journal that this release can read")
@@ -27,7 +34,10 @@ var ErrUnreadable = errors.New("not a journal that this release can read")
 func Parse[R any](data []byte) ([]R, error) {
 	body, ok := bytes.CutPrefix(data, []byte(firstLine))
 	if !ok {
-		if bytes.HasPrefix([]byte(firstLine), bytes.TrimRight(data, "\x00")) {
+		body, ok = bytes.CutPrefix(data, []byte(firstLineV1))
+	}
+	if !ok {
+		if torn := bytes.TrimRight(data, "\x00"); bytes.HasPrefix([]byte(firstLine), torn) || bytes.HasPrefix([]byte(firstLineV1), torn) {
 			return nil, nil
 		}
 		return nil, ErrUnreadable
@@ -86,9 +96,10 @@ type Writer[R any] struct {
 	FS   disk.FS
 	Path string
 
-	file     disk.File
-	line     []byte
-	appended int
+	file disk.File
+	line []byte
+	// The sizes in bytes of what Start wrote, and of what was added since.
+	started, appended int
 }
 
 // Start replaces the journal with one of these records.
@@ -100,7 +111,7 @@ func (w *Writer[R]) Start(records ...R) error {
 	if err != nil {
 		return err
 	}
-	if w.appended = 0; disk.Exists(w.Path) {
+	if w.started, w.appended = len(data), 0; disk.Exists(w.Path) {
 		if err = disk.Replace(w.FS, w.Path, data); err == nil {
 			w.file, err = w.FS.OpenFile(w.Path, os.O_WRONLY|os.O_APPEND)
 		}
@@ -122,8 +133,9 @@ func (w *Writer[R]) Append(record R) (err error) {
 	return err
 }
 
-// Appended returns the bytes added since Start.
-func (w *Writer[R]) Appended() int { return w.appended }
+// Overgrown reports whether it is time to Start again with only the latest
+// state. The limit grows with that state, so that all writing stays linear.
+func (w *Writer[R]) Overgrown() bool { return w.appended > max(w.started, leastOvergrowth) }
 
 // Close closes the file, if it is open.
 func (w *Writer[R]) Close() error {

@@ -39,7 +39,7 @@ func TestDamageEndsTheRecords(t *testing.T) {
 }
 
 func TestForeignFilesAreRefused(t *testing.T) {
-	for _, text := range []string{"Dear diary\n", "hlsplay journal 2\n"} {
+	for _, text := range []string{"Dear diary\n", "hlsplay journal 3\n"} {
 		_, err := journal.Parse[string]([]byte(text))
 		assert.ErrorIs(t, err, journal.ErrUnreadable)
 	}

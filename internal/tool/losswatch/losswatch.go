@@ -1,0 +1,141 @@
+// Package losswatch turns a player's events into the inputs of a [loss.Ledger].
+package losswatch
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/hlsplay/hlsplay/internal/playback/loss"
+	"github.com/hlsplay/hlsplay/media"
+	"github.com/hlsplay/hlsplay/player"
+	"github.com/hlsplay/hlsplay/playlist"
+)
+
+// holeOfWarning says which warnings tell of media that is not delivered.
+var holeOfWarning = map[player.WarningCode]loss.Kind{
+	player.WarnUndecodableStart: loss.Undecodable,
+	player.WarnLostPackets:      loss.Damaged,
+	player.WarnDamagedMedia:     loss.Damaged,
+	player.WarnUnsupportedTrack: loss.Damaged,
+	player.WarnSwitchHole:       loss.Damaged,
+	player.WarnBadSubtitle:      loss.Damaged,
+}
+
+// Watcher feeds a ledger. It belongs to the goroutine that gets the events.
+type Watcher struct {
+	ledger *loss.Ledger
+	idOf   func(player.Stream) string
+
+	playlists map[player.Stream]*followed
+	// joinedAt is the listed time of this run's first audio or video segment.
+	joinedAt *time.Duration
+}
+
+// followed is a playlist that the player has asked for.
+type followed struct {
+	rendition loss.Rendition
+	// listing is the playlist as it has been since grewAt, or nil if it never loaded.
+	listing *playlist.Media
+	grewAt  time.Time
+}
+
+// New returns a watcher. idOf gives a stream's [loss.Rendition.ID]. It may be nil
+// if the holes are not stored.
+func New(ledger *loss.Ledger, idOf func(player.Stream) string) *Watcher {
+	if idOf == nil {
+		idOf = func(stream player.Stream) string { return string(stream.Role) + stream.URL }
+	}
+	return &Watcher{ledger: ledger, idOf: idOf, playlists: map[player.Stream]*followed{}}
+}
+
+func (w *Watcher) follow(stream player.Stream) *followed {
+	if stream.Role == player.RoleMain {
+		stream.URL = "" // The variants go on from each other.
+	}
+	f := w.playlists[stream]
+	if f == nil {
+		f = &followed{rendition: loss.Rendition{Role: loss.Role(stream.Role), ID: w.idOf(stream), URL: stream.Interstitial + " " + stream.URL}}
+		w.playlists[stream] = f
+	}
+	return f
+}
+
+// Rendition returns the ledger's name for a stream.
+func (w *Watcher) Rendition(stream player.Stream) loss.Rendition { return w.follow(stream).rendition }
+
+// Observe takes each event.
+func (w *Watcher) Observe(event player.Event) {
+	switch event := event.(type) {
+	case player.PlaylistLoaded:
+		w.reloaded(event)
+	case player.RequestFailed:
+		w.follow(event.Stream) // A playlist that never loads lags too.
+	case player.SegmentLoaded:
+		if w.joinedAt == nil && event.Stream.Role != player.RoleSubtitles {
+			w.joinedAt = new(event.Position)
+		}
+		w.ledger.Loaded(w.Rendition(event.Stream), segmentOf(event))
+	case player.SegmentMeasured:
+		w.ledger.Measured(w.Rendition(event.Stream), segmentOf(event.SegmentLoaded), spansOf(event))
+	case player.MediaMissing:
+		hole := loss.Hole{Kind: loss.Gap, Position: event.Position, Duration: event.Duration, URL: event.URL}
+		if !event.Gap {
+			hole.Kind, hole.Cause = loss.Missing, fmt.Sprint(event.Err)
+		}
+		w.ledger.Skipped(w.Rendition(event.Stream), hole)
+	case player.Warning:
+		w.warned(event)
+	case player.InterstitialEnded:
+		w.endInterstitial(event.DateRange.ID)
+	}
+}
+
+func (w *Watcher) reloaded(event player.PlaylistLoaded) {
+	if listing, ok := event.Playlist.(*playlist.Media); ok {
+		if f := w.follow(event.Stream); event.Changed || f.listing == nil {
+			f.listing, f.grewAt = listing, time.Now()
+		}
+	}
+}
+
+func (w *Watcher) warned(warning player.Warning) {
+	if kind, ok := holeOfWarning[warning.Code]; ok {
+		w.ledger.Enter(w.Rendition(warning.Stream), loss.Hole{Kind: kind, Position: warning.Position, URL: warning.URL, Cause: warning.Message})
+	} else if warning.Code == player.WarnEmptySegment {
+		w.ledger.Emptied(w.Rendition(warning.Stream), warning.Message)
+	}
+}
+
+func (w *Watcher) endInterstitial(id string) {
+	for stream, f := range w.playlists {
+		if id != "" && stream.Interstitial == id {
+			w.ledger.EndRendition(f.rendition)
+			delete(w.playlists, stream)
+		}
+	}
+}
+
+// End settles the ledger once playback is over. tracks are those that the sink
+// was given last.
+func (w *Watcher) End(live bool, tracks []media.Track) {
+	if live && w.joinedAt != nil {
+		w.ledger.Lagging(w.standings(tracks))
+	}
+	w.ledger.End()
+}
+
+func segmentOf(event player.SegmentLoaded) loss.Segment {
+	return loss.Segment{
+		URL: event.URL, Sequence: event.Segment.Sequence, Position: event.Position, Duration: event.Duration,
+		Discontinuity: event.Segment.Discontinuity && event.Part <= 0, WellFormed: event.Container != "",
+	}
+}
+
+func spansOf(event player.SegmentMeasured) (spans []loss.Span) {
+	for _, span := range event.Tracks {
+		if kind := span.Track.Kind; kind == media.Video || kind == media.Audio {
+			spans = append(spans, loss.Span{Video: kind == media.Video, Start: span.Start, End: span.End, HasKeyframe: len(span.Keyframes) > 0})
+		}
+	}
+	return spans
+}
