@@ -51,7 +51,7 @@ func (discard) Size() int64                    { return 0 }
 
 func TestSamplesPassWithoutAllocation(t *testing.T) {
 	j := &job{Options: Options{SplitDuration: time.Hour}}
-	out := output{job: j, hasVideo: true, current: &piece{job: j, writer: discard{}}}
+	out := output{job: j, hasVideo: true, current: &outputFile{job: j, writer: discard{}}}
 	sample := media.Sample{Track: &media.Track{Kind: media.Video, Timescale: 90000}, Flags: media.Keyframe}
 	assert.Zero(t, testing.AllocsPerRun(100, func() { _ = out.WriteSample(sample) }))
 }
@@ -90,8 +90,8 @@ func FuzzJournal(f *testing.F) {
 				ids = append(ids, file.fileID)
 			}
 			if r.Point != nil {
-				for _, side := range r.Point.Piece.Sides {
-					ids = append(ids, fileID{r.Point.Piece.Number, side.Label})
+				for _, side := range r.Point.File.Sides {
+					ids = append(ids, fileID{r.Point.File.Number, side.Label})
 				}
 			}
 			for _, id := range ids {

@@ -26,7 +26,7 @@ func newOpener(key media.Sample) *opener {
 }
 
 // passBack gives the old file the next picture, if that is a leading one.
-func (k *opener) passBack(old *piece, picture media.Sample) (taken bool, err error) {
+func (k *opener) passBack(old *outputFile, picture media.Sample) (taken bool, err error) {
 	if !k.follows(picture) {
 		return false, nil
 	}

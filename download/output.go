@@ -33,7 +33,7 @@ type output struct {
 	// of, the first of them at beganAt.
 	begun    []int
 	beganAt  time.Duration
-	current  *piece // nil before the first sample
+	current  *outputFile // nil before the first sample
 	splice   *splice
 	handover *handover
 	closed   []closedFile
@@ -44,7 +44,7 @@ type output struct {
 // handover is the moment after a cut. Tracks do not all change at once, so
 // each moves to the new file when it can be decoded there.
 type handover struct {
-	from    *piece
+	from    *outputFile
 	until   time.Duration
 	spliced bool  // the cut is at a discontinuity
 	moved   []int // track IDs
@@ -80,7 +80,7 @@ func (o *output) SetTracks(tracks []media.Track) error {
 func (o *output) begin() error {
 	err := o.beforeFirst()
 	if err == nil {
-		o.current, err = o.newPiece(1)
+		o.current, err = o.newFile(1)
 	}
 	if err != nil {
 		return err
@@ -157,7 +157,7 @@ func (o *output) cut(sample media.Sample, change error) error {
 	for o.taken(o.path(fileID{Number: number})) {
 		number++
 	}
-	next, err := o.newPiece(number)
+	next, err := o.newFile(number)
 	if err != nil {
 		return err
 	}
@@ -244,7 +244,7 @@ func (o *output) endHandover() error {
 	return o.close(h.from)
 }
 
-func (o *output) close(p *piece) error {
+func (o *output) close(p *outputFile) error {
 	files, err := p.close()
 	if err == nil {
 		o.closed = append(o.closed, files...)
@@ -261,14 +261,14 @@ func (o *output) finish() error {
 }
 
 // open returns the files that are being written.
-func (o *output) open() []*piece {
+func (o *output) open() []*outputFile {
 	switch {
 	case o.current == nil:
 		return nil
 	case o.handover == nil:
-		return []*piece{o.current}
+		return []*outputFile{o.current}
 	}
-	return []*piece{o.current, o.handover.from}
+	return []*outputFile{o.current, o.handover.from}
 }
 
 // Release implements [media.Borrower].

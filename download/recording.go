@@ -192,7 +192,7 @@ func (r *recording) savePoint(state []byte) error {
 	if r.Writer != nil {
 		return nil
 	}
-	at := &point{Player: state, Piece: current.state(), Bytes: progress.Bytes, Segments: progress.Segments, Recent: r.witness.recent}
+	at := &point{Player: state, File: current.state(), Bytes: progress.Bytes, Segments: progress.Segments, Recent: r.witness.recent}
 	return r.save(record{Point: at})
 }
 

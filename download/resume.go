@@ -79,8 +79,8 @@ func (r *recording) startOver(ctx context.Context, saved history, cause error) (
 	r.out.abandon()
 	r.reset()
 	if last := saved.last().Point; last != nil {
-		stale := &piece{job: r.job, number: last.Piece.Number}
-		for _, s := range last.Piece.Sides {
+		stale := &outputFile{job: r.job, number: last.File.Number}
+		for _, s := range last.File.Sides {
 			stale.sides = append(stale.sides, &side{label: s.Label})
 		}
 		err = stale.discard()
@@ -102,7 +102,7 @@ func (r *recording) restore(saved history) (from *record, err error) {
 		if from = &saved.records[index]; from.Finished {
 			break
 		}
-		if r.out.current, err = r.resumePiece(from.Point.Piece); !errors.Is(err, sink.ErrStateMismatch) {
+		if r.out.current, err = r.resumeFile(from.Point.File); !errors.Is(err, sink.ErrStateMismatch) {
 			break
 		}
 	}

@@ -38,10 +38,10 @@ type closedFile struct {
 
 // point is a moment between two samples from which a recording can go on.
 type point struct {
-	Player   []byte     `json:"player"`
-	Piece    pieceState `json:"piece"`
-	Bytes    int64      `json:"bytes"`
-	Segments int64      `json:"segments"`
+	Player   []byte    `json:"player"`
+	File     fileState `json:"piece"`
+	Bytes    int64     `json:"bytes"`
+	Segments int64     `json:"segments"`
 	// Recent are the segments loaded last, some of which a resumed run loads again.
 	Recent []sighting `json:"recent"`
 }
@@ -106,8 +106,8 @@ func (r *record) check() error {
 	if r.Point == nil || len(r.Point.Player) == 0 {
 		return errors.New("a record is incomplete")
 	}
-	piece := &r.Point.Piece
-	if piece.Number <= 0 || slices.ContainsFunc(piece.Sides, func(s sideState) bool { return !labelPattern().MatchString(s.Label) }) {
+	file := &r.Point.File
+	if file.Number <= 0 || slices.ContainsFunc(file.Sides, func(s sideState) bool { return !labelPattern().MatchString(s.Label) }) {
 		return errBadName
 	}
 	return nil

@@ -27,8 +27,8 @@ type container interface {
 // mp4Options can borrow, since output passes the player's Release on.
 var mp4Options = sink.MP4Options{Borrow: true, FragmentDuration: 2 * time.Second}
 
-// piece is one media file that is being written, with its subtitle files.
-type piece struct {
+// outputFile is one media file that is being written, with its subtitle files.
+type outputFile struct {
 	*job
 	number int
 	file   disk.File // nil for a pipe
@@ -53,7 +53,7 @@ type side struct {
 	writer *sink.Subtitles
 }
 
-type pieceState struct {
+type fileState struct {
 	Number   int           `json:"number"`
 	Writer   []byte        `json:"writer"`
 	Sides    []sideState   `json:"sides,omitempty"`
@@ -69,186 +69,188 @@ type sideState struct {
 	Writer []byte `json:"writer"`
 }
 
-func (j *job) newPiece(number int) (*piece, error) {
-	p := &piece{job: j, number: number}
+func (j *job) newFile(number int) (*outputFile, error) {
+	f := &outputFile{job: j, number: number}
 	if j.Writer != nil {
-		p.writer = sink.NewTS(j.Writer)
-		return p, nil
+		f.writer = sink.NewTS(j.Writer)
+		return f, nil
 	}
 	var err error
-	if p.file, err = disk.Create(j.fs, p.partPath("")); err != nil {
+	if f.file, err = disk.Create(j.fs, f.partPath("")); err != nil {
 		return nil, err
 	}
 	if j.format == formatTS {
-		p.writer = sink.NewTS(p.file)
+		f.writer = sink.NewTS(f.file)
 	} else {
-		p.writer = sink.NewMP4(p.file, mp4Options)
+		f.writer = sink.NewMP4(f.file, mp4Options)
 	}
-	return p, nil
+	return f, nil
 }
 
-// resumePiece cuts the files of a piece back to a state.
-func (j *job) resumePiece(state pieceState) (_ *piece, err error) {
-	p := &piece{job: j, number: state.Number, filled: state.Filled, pictured: state.Pictured, begin: state.Begin, ended: state.End}
+// resumeFile cuts the files back to a state.
+func (j *job) resumeFile(state fileState) (_ *outputFile, err error) {
+	f := &outputFile{job: j, number: state.Number, filled: state.Filled, pictured: state.Pictured, begin: state.Begin, ended: state.End}
 	defer func() {
 		if err != nil {
-			_ = p.release() // Nothing has been written.
+			_ = f.release() // Nothing has been written.
 		}
 	}()
-	if p.file, err = j.fs.OpenFile(p.partPath(""), os.O_RDWR); err != nil {
+	if f.file, err = j.fs.OpenFile(f.partPath(""), os.O_RDWR); err != nil {
 		return nil, err
 	}
 	if j.format == formatTS {
-		p.writer, err = sink.ResumeTS(p.file, state.Writer)
+		f.writer, err = sink.ResumeTS(f.file, state.Writer)
 	} else {
-		p.writer, err = sink.ResumeMP4(p.file, state.Writer, mp4Options)
+		f.writer, err = sink.ResumeMP4(f.file, state.Writer, mp4Options)
 	}
 	if err != nil {
 		return nil, err
 	}
 	for _, saved := range state.Sides {
 		s := &side{label: saved.Label, track: saved.Track}
-		if s.file, err = j.fs.OpenFile(p.partPath(s.label), os.O_RDWR); err != nil {
+		if s.file, err = j.fs.OpenFile(f.partPath(s.label), os.O_RDWR); err != nil {
 			return nil, err
 		}
-		p.sides = append(p.sides, s)
-		if s.writer, err = sink.ResumeSubtitles(s.file, saved.Writer, p.subtitleOptions()); err != nil {
+		f.sides = append(f.sides, s)
+		if s.writer, err = sink.ResumeSubtitles(s.file, saved.Writer, f.subtitleOptions()); err != nil {
 			return nil, err
 		}
 	}
-	return p, nil
+	return f, nil
 }
 
-func (p *piece) partPath(label string) string { return p.path(fileID{p.number, label}) + partSuffix }
-
-func (p *piece) subtitleOptions() sink.SubtitleOptions {
-	return sink.SubtitleOptions{Origin: p.writer.Origin}
+func (f *outputFile) partPath(label string) string {
+	return f.path(fileID{f.number, label}) + partSuffix
 }
 
-func (p *piece) write(sample media.Sample) error {
+func (f *outputFile) subtitleOptions() sink.SubtitleOptions {
+	return sink.SubtitleOptions{Origin: f.writer.Origin}
+}
+
+func (f *outputFile) write(sample media.Sample) error {
 	track := sample.Track
-	if err := p.writer.WriteSample(sample); err != nil {
+	if err := f.writer.WriteSample(sample); err != nil {
 		return err
 	}
 	switch video := track.Kind == media.Video; {
-	case track.Kind == media.Subtitle && p.SideSubtitles != "":
-		s, err := p.sideFor(track)
+	case track.Kind == media.Subtitle && f.SideSubtitles != "":
+		s, err := f.sideFor(track)
 		if err != nil {
 			return err
 		}
 		return s.writer.WriteSample(sample)
 	case video || track.Kind == media.Audio:
-		if !p.filled || video && !p.pictured {
-			p.filled, p.pictured, p.begin = true, video, sample.Time()
+		if !f.filled || video && !f.pictured {
+			f.filled, f.pictured, f.begin = true, video, sample.Time()
 		}
-		if end := sample.PTS + sample.Duration; track != p.endTrack || end > p.endTicks {
-			p.endTrack, p.endTicks = track, end
+		if end := sample.PTS + sample.Duration; track != f.endTrack || end > f.endTicks {
+			f.endTrack, f.endTicks = track, end
 		}
 	}
 	return nil
 }
 
 // sideFor returns the file of a subtitle track, which it makes if need be.
-func (p *piece) sideFor(track *media.Track) (*side, error) {
-	for _, s := range p.sides {
+func (f *outputFile) sideFor(track *media.Track) (*side, error) {
+	for _, s := range f.sides {
 		if s.track == track.ID {
 			return s, nil
 		}
 	}
-	s := &side{label: p.labelFor(track), track: track.ID}
-	err := p.claim(p.path(fileID{p.number, s.label}))
+	s := &side{label: f.labelFor(track), track: track.ID}
+	err := f.claim(f.path(fileID{f.number, s.label}))
 	if err == nil {
-		s.file, err = disk.Create(p.fs, p.partPath(s.label))
+		s.file, err = disk.Create(f.fs, f.partPath(s.label))
 	}
 	if err != nil {
 		return nil, err
 	}
-	if p.SideSubtitles == SRT {
-		s.writer = sink.NewSRT(s.file, p.subtitleOptions())
+	if f.SideSubtitles == SRT {
+		s.writer = sink.NewSRT(s.file, f.subtitleOptions())
 	} else {
-		s.writer = sink.NewWebVTT(s.file, p.subtitleOptions())
+		s.writer = sink.NewWebVTT(s.file, f.subtitleOptions())
 	}
-	p.sides = append(p.sides, s)
+	f.sides = append(f.sides, s)
 	return s, nil
 }
 
 // labelFor returns a track's language, numbered if another file has that already.
-func (p *piece) labelFor(track *media.Track) string {
+func (f *outputFile) labelFor(track *media.Track) string {
 	const longestTag = 35
 	language := strings.ToLower(track.Language)
 	if len(language) > longestTag || !labelPattern().MatchString(language) {
 		language = "und"
 	}
 	label := language
-	for n := 2; slices.ContainsFunc(p.sides, func(s *side) bool { return s.label == label }); n++ {
+	for n := 2; slices.ContainsFunc(f.sides, func(s *side) bool { return s.label == label }); n++ {
 		label = fmt.Sprintf("%s-%d", language, n)
 	}
 	return label
 }
 
-func (p *piece) end() time.Duration {
-	if p.endTrack == nil {
-		return p.ended
+func (f *outputFile) end() time.Duration {
+	if f.endTrack == nil {
+		return f.ended
 	}
-	return p.endTrack.Time(p.endTicks)
+	return f.endTrack.Time(f.endTicks)
 }
 
-func (p *piece) duration() time.Duration {
-	origin, known := p.writer.Origin()
+func (f *outputFile) duration() time.Duration {
+	origin, known := f.writer.Origin()
 	if !known {
-		origin = p.begin
+		origin = f.begin
 	}
-	return max(p.end()-origin, 0)
+	return max(f.end()-origin, 0)
 }
 
-func (p *piece) flush() error {
-	err := p.writer.Flush()
-	for _, s := range p.sides {
+func (f *outputFile) flush() error {
+	err := f.writer.Flush()
+	for _, s := range f.sides {
 		err = cmp.Or(err, s.writer.Flush())
 	}
 	return err
 }
 
 // sync makes the last flush outlast a power cut.
-func (p *piece) sync() error {
-	err := p.file.Sync()
-	for _, s := range p.sides {
+func (f *outputFile) sync() error {
+	err := f.file.Sync()
+	for _, s := range f.sides {
 		err = cmp.Or(err, s.file.Sync())
 	}
 	return err
 }
 
 // state describes the last flush.
-func (p *piece) state() pieceState {
-	state := pieceState{Number: p.number, Writer: p.writer.State(), Filled: p.filled, Pictured: p.pictured, Begin: p.begin, End: p.end()}
-	for _, s := range p.sides {
+func (f *outputFile) state() fileState {
+	state := fileState{Number: f.number, Writer: f.writer.State(), Filled: f.filled, Pictured: f.pictured, Begin: f.begin, End: f.end()}
+	for _, s := range f.sides {
 		state.Sides = append(state.Sides, sideState{s.label, s.track, s.writer.State()})
 	}
 	return state
 }
 
 // close completes the files, and syncs them.
-func (p *piece) close() (files []closedFile, err error) {
-	defer func() { err = cmp.Or(err, p.release()) }()
-	if err := p.writer.Close(); err != nil || p.file == nil {
+func (f *outputFile) close() (files []closedFile, err error) {
+	defer func() { err = cmp.Or(err, f.release()) }()
+	if err := f.writer.Close(); err != nil || f.file == nil {
 		return nil, err
 	}
-	size, err := syncedSize(p.file)
+	size, err := syncedSize(f.file)
 	if err != nil {
 		return nil, err
 	}
-	if size, err = p.moveIndex(size); err != nil {
+	if size, err = f.moveIndex(size); err != nil {
 		return nil, err
 	}
-	files = append(files, closedFile{fileID{Number: p.number}, size, p.duration()})
-	for _, s := range p.sides {
+	files = append(files, closedFile{fileID{Number: f.number}, size, f.duration()})
+	for _, s := range f.sides {
 		if err := s.writer.Close(); err != nil {
 			return nil, err
 		}
 		if size, err = syncedSize(s.file); err != nil {
 			return nil, err
 		}
-		files = append(files, closedFile{fileID{p.number, s.label}, size, 0})
+		files = append(files, closedFile{fileID{f.number, s.label}, size, 0})
 	}
 	return files, nil
 }
@@ -266,31 +268,31 @@ func syncedSize(file disk.File) (int64, error) {
 
 // moveIndex leaves a copy with the index in front if one is asked for, and
 // otherwise none. It returns the size that the final file will have.
-func (p *piece) moveIndex(size int64) (int64, error) {
-	path := p.path(fileID{Number: p.number}) + fastSuffix
-	if !p.Faststart {
-		return size, p.fs.Remove(path)
+func (f *outputFile) moveIndex(size int64) (int64, error) {
+	path := f.path(fileID{Number: f.number}) + fastSuffix
+	if !f.Faststart {
+		return size, f.fs.Remove(path)
 	}
-	file, err := disk.Create(p.fs, path)
+	file, err := disk.Create(f.fs, path)
 	if err != nil {
 		return 0, err
 	}
-	if err = sink.Faststart(file, p.file, size); err == nil {
+	if err = sink.Faststart(file, f.file, size); err == nil {
 		size, err = syncedSize(file)
 	}
 	if err = cmp.Or(err, file.Close()); err != nil {
-		_ = p.fs.Remove(path) // It may be what fills the disk.
+		_ = f.fs.Remove(path) // It may be what fills the disk.
 	}
 	return size, err
 }
 
 // release closes the files as they are. It may be repeated.
-func (p *piece) release() error {
+func (f *outputFile) release() error {
 	var err error
-	if p.file != nil {
-		err, p.file = p.file.Close(), nil
+	if f.file != nil {
+		err, f.file = f.file.Close(), nil
 	}
-	for _, s := range p.sides {
+	for _, s := range f.sides {
 		if s.file != nil {
 			err, s.file = errors.Join(err, s.file.Close()), nil
 		}
@@ -299,13 +301,13 @@ func (p *piece) release() error {
 }
 
 // discard deletes the files.
-func (p *piece) discard() error {
-	if p.Writer != nil {
+func (f *outputFile) discard() error {
+	if f.Writer != nil {
 		return nil
 	}
-	err := errors.Join(p.release(), p.fs.Remove(p.partPath("")))
-	for _, s := range p.sides {
-		err = errors.Join(err, p.fs.Remove(p.partPath(s.label)))
+	err := errors.Join(f.release(), f.fs.Remove(f.partPath("")))
+	for _, s := range f.sides {
+		err = errors.Join(err, f.fs.Remove(f.partPath(s.label)))
 	}
 	return err
 }
