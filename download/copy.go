@@ -20,22 +20,31 @@ import (
 // copying is an offline copy. Its files gather in a folder that gets its final
 // name at the end, just before the playlist that leads to it is written.
 type copying struct {
-	*job
+	source        *source
+	dest          *destination
+	meter         *meter
+	allRenditions bool
+
 	copyState
 	folder  string // the final path
 	journal journal.Writer[copyRecord]
 }
 
-func (j *job) copy(ctx context.Context) (Result, error) {
-	c := &copying{job: j, folder: folderOf(j.Output)}
-	c.journal = journal.Writer[copyRecord]{FS: j.fs, Path: j.Output + journalSuffix}
+func newCopying(from *source, dest *destination, meter *meter, allRenditions bool) *copying {
+	return &copying{
+		source: from, dest: dest, meter: meter, allRenditions: allRenditions,
+		folder: folderOf(dest.output), journal: journal.Writer[copyRecord]{FS: dest.fs, Path: dest.journalPath()},
+	}
+}
+
+func (c *copying) download(ctx context.Context) (Result, error) {
 	brokeOff, err := c.run(ctx)
 	if err != nil {
 		return c.fail(), err
 	}
 	result := c.result()
-	result.Bytes, err = treeSize(c.Output, c.folder)
-	result.Files = []File{{c.Output, result.Bytes, result.Duration}}
+	result.Bytes, err = treeSize(c.dest.output, c.folder)
+	result.Files = []File{{c.dest.output, result.Bytes, result.Duration}}
 	return result, cmp.Or(err, verdict(result.Holes, brokeOff))
 }
 
@@ -52,7 +61,7 @@ func (c *copying) run(ctx context.Context) (brokeOff, err error) {
 	}
 	stream, err := c.open(ctx)
 	if err != nil {
-		if saved.hasMedia() && c.isOver(saved.head.Identity, err) {
+		if saved.hasMedia() && c.source.isOver(saved.head.Identity, err) {
 			c.copyState = saved
 			return err, c.finish()
 		}
@@ -60,21 +69,21 @@ func (c *copying) run(ctx context.Context) (brokeOff, err error) {
 	}
 	defer stream.Close()
 	main, variant := stream.Main()
-	head := &copyHead{Identity: c.identify(c.src, variant, main), Playlists: stream.Playlists(), Multivariant: stream.Multivariant(c.folderURL())}
+	head := &copyHead{Identity: c.source.identify(variant, main), Playlists: stream.Playlists(), Multivariant: stream.Multivariant(c.folderURL())}
 	if err := c.adopt(saved, head); err != nil {
 		return nil, err
 	}
 	if c.finished {
 		return nil, c.finish()
 	}
-	if err := cmp.Or(c.checkStart(main), c.prepare()); err != nil {
+	if err := cmp.Or(c.source.checkStart(main), c.prepare()); err != nil {
 		return nil, err
 	}
-	live, outage := c.head.Identity.Live, cmp.Or(c.Player.LiveTimeout, defaultLiveTimeout)
-	c.meter.update(func(p *Progress) { p.Phase, p.Live, p.Total = PhaseDownloading, live, c.total(main) })
+	live, outage := c.head.Identity.Live, cmp.Or(c.source.player.LiveTimeout, defaultLiveTimeout)
+	c.meter.update(func(p *Progress) { p.Phase, p.Live, p.Total = PhaseDownloading, live, c.source.total(main) })
 	err = stream.Copy(ctx, offline.Job{
-		FS: c.fs, Dir: c.draft(), FromStart: c.fromStart(main), Start: c.Start, Live: live,
-		Outage: outage, Standstill: cmp.Or(standstillLimit(c.Player.LiveTimeout, main), outage), Saved: slices.Clone(c.entries), Commit: c.commit,
+		FS: c.dest.fs, Dir: c.draft(), FromStart: c.source.fromStart(main), Start: c.source.start, Live: live,
+		Outage: outage, Standstill: cmp.Or(standstillLimit(c.source.player.LiveTimeout, main), outage), Saved: slices.Clone(c.entries), Commit: c.commit,
 	})
 	switch _, unwritten := errors.AsType[offline.WriteError](err); {
 	case unwritten, err != nil && (!live || !c.hasMedia()):
@@ -102,23 +111,23 @@ func (c *copying) readJournal() (copyState, error) {
 	}
 	switch {
 	case err != nil:
-		return copyState{}, c.unreadable(err)
+		return copyState{}, c.dest.unreadable(err)
 	case saved.head == nil:
-		return saved, c.claim(c.Output, c.folder, c.draft())
+		return saved, c.dest.claim(c.dest.output, c.folder, c.draft())
 	case !saved.finished:
 		saved.verify(c.draft())
-		return saved, c.claim(c.Output, c.folder)
+		return saved, c.dest.claim(c.dest.output, c.folder)
 	}
 	return saved, nil
 }
 
 func (c *copying) open(ctx context.Context) (stream *offline.Stream, err error) {
-	err = c.await(ctx, func() (err error) {
-		if stream, err = offline.Open(ctx, c.src, c.Player, c.AllRenditions); err != nil {
+	err = c.source.await(ctx, func() (err error) {
+		if stream, err = offline.Open(ctx, c.source.url, c.source.player, c.allRenditions); err != nil {
 			return err
 		}
 		main, _ := stream.Main()
-		if err = c.checkBegun(main); err != nil {
+		if err = c.source.checkBegun(main); err != nil {
 			stream.Close()
 		}
 		return err
@@ -138,10 +147,10 @@ func (c *copying) adopt(saved copyState, head *copyHead) error {
 			c.copyState = saved
 			c.meter.notice("resuming after %v", c.duration().Round(time.Millisecond))
 			return nil
-		case !c.Force:
-			return c.mismatch(cause)
+		case !c.dest.force:
+			return c.dest.mismatch(cause)
 		}
-		c.meter.notice("starting anew: %v", c.mismatch(cause))
+		c.meter.notice("starting anew: %v", c.dest.mismatch(cause))
 	}
 	c.copyState = copyState{head: head, entries: make([][]offline.Entry, len(head.Playlists))}
 	return nil
@@ -161,10 +170,10 @@ func (c *copying) prepare() error {
 		c.meter.update(func(p *Progress) { c.meter.resumed = p.Bytes })
 		return nil
 	}
-	if err := c.fs.RemoveAll(c.draft()); err != nil {
+	if err := c.dest.fs.RemoveAll(c.draft()); err != nil {
 		return err
 	}
-	return c.fs.Mkdir(c.draft())
+	return c.dest.fs.Mkdir(c.draft())
 }
 
 func (c *copying) commit(playlist int, entry offline.Entry) error {
@@ -199,7 +208,7 @@ func (c *copying) finish() error {
 	if len(entry) == 0 {
 		entry = c.head.Playlists[0].Render(c.entries[0], c.folderURL())
 	}
-	if err := disk.Replace(c.fs, c.Output, entry); err != nil {
+	if err := disk.Replace(c.dest.fs, c.dest.output, entry); err != nil {
 		return err
 	}
 	return c.journal.Remove()
@@ -209,7 +218,7 @@ func (c *copying) finish() error {
 func (c *copying) seal() error {
 	for i, playlist := range c.head.Playlists {
 		if c.head.Multivariant != "" {
-			if err := disk.Replace(c.fs, filepath.Join(c.draft(), playlist.Name+".m3u8"), playlist.Render(c.entries[i], "")); err != nil {
+			if err := disk.Replace(c.dest.fs, filepath.Join(c.draft(), playlist.Name+".m3u8"), playlist.Render(c.entries[i], "")); err != nil {
 				return err
 			}
 		}
@@ -220,10 +229,10 @@ func (c *copying) seal() error {
 	c.finished = true
 	err := c.journal.Start(c.records()...)
 	for _, step := range []func() error{
-		func() error { return c.claim(c.Output, c.folder) },
-		func() error { return c.fs.Remove(c.Output) },
-		func() error { return c.fs.RemoveAll(c.folder) },
-		func() error { return c.fs.Rename(c.draft(), c.folder) },
+		func() error { return c.dest.claim(c.dest.output, c.folder) },
+		func() error { return c.dest.fs.Remove(c.dest.output) },
+		func() error { return c.dest.fs.RemoveAll(c.folder) },
+		func() error { return c.dest.fs.Rename(c.draft(), c.folder) },
 	} {
 		if err == nil {
 			err = step()
@@ -244,7 +253,7 @@ func (c *copying) sweep() error {
 	files, err := os.ReadDir(c.draft())
 	for _, file := range files {
 		if !used[file.Name()] {
-			err = cmp.Or(err, c.fs.Remove(filepath.Join(c.draft(), file.Name())))
+			err = cmp.Or(err, c.dest.fs.Remove(filepath.Join(c.draft(), file.Name())))
 		}
 	}
 	return err
@@ -259,7 +268,7 @@ func (c *copying) fail() Result {
 	switch {
 	case c.hasMedia():
 		result.Partial = c.draft()
-	case c.journal.Started() && c.fs.RemoveAll(c.draft()) == nil:
+	case c.journal.Started() && c.dest.fs.RemoveAll(c.draft()) == nil:
 		_ = c.journal.Remove() // If it stays, it says that nothing was saved.
 	}
 	_ = c.journal.Close() // Every record has been written already.

@@ -49,8 +49,8 @@ func pathDigest(src string) string {
 	return digest(strings.Join(slices.DeleteFunc(sourcePath(src), tokenMarks), "/"))
 }
 
-func (o *Options) identify(src string, variant *playlist.Variant, main *playlist.Media) identity {
-	id := identity{Live: main.Live(), Path: pathDigest(src), Place: digest(placeOf(src)), Options: o.digest()}
+func (s *source) identify(variant *playlist.Variant, main *playlist.Media) identity {
+	id := identity{Live: main.Live(), Path: pathDigest(s.url), Place: digest(placeOf(s.url)), Options: s.optionsDigest}
 	if variant != nil {
 		id.Variant = digest(fmt.Sprint(variant.Width, variant.Height, variant.Codecs))
 	}

@@ -50,8 +50,8 @@ func (discard) WriteSample(media.Sample) error { return nil }
 func (discard) Size() int64                    { return 0 }
 
 func TestSamplesPassWithoutAllocation(t *testing.T) {
-	j := &job{Options: Options{SplitDuration: time.Hour}}
-	out := output{job: j, hasVideo: true, current: &outputFile{job: j, writer: discard{}}}
+	dest := &destination{splitDuration: time.Hour}
+	out := output{dest: dest, hasVideo: true, current: &outputFile{dest: dest, writer: discard{}}}
 	sample := media.Sample{Track: &media.Track{Kind: media.Video, Timescale: 90000}, Flags: media.Keyframe}
 	assert.Zero(t, testing.AllocsPerRun(100, func() { _ = out.WriteSample(sample) }))
 }
@@ -70,7 +70,7 @@ func FuzzJournal(f *testing.F) {
 		}
 		f.Add(seed)
 	}
-	options := Options{Output: filepath.Join("dir", "out.mp4"), SideSubtitles: WebVTT}
+	dest := destination{output: filepath.Join("dir", "out.mp4"), subtitles: WebVTT}
 	f.Fuzz(func(t *testing.T, text string) {
 		var lines []json.RawMessage
 		for line := range strings.Lines(text) {
@@ -95,7 +95,7 @@ func FuzzJournal(f *testing.F) {
 				}
 			}
 			for _, id := range ids {
-				require.Equal(t, "dir", filepath.Dir(options.path(id)))
+				require.Equal(t, "dir", filepath.Dir(dest.path(id)))
 			}
 		}
 		copied, _ := journal.Parse[copyRecord](data)

@@ -1,7 +1,6 @@
 package download
 
 import (
-	"fmt"
 	"net/url"
 	"path/filepath"
 	"slices"
@@ -91,17 +90,4 @@ type fileID struct {
 
 func (id fileID) valid() bool {
 	return id.Number > 0 && (id.Label == "" || labelPattern().MatchString(id.Label))
-}
-
-// path returns the final path of a file.
-func (o *Options) path(id fileID) string {
-	extension := filepath.Ext(o.Output)
-	stem := strings.TrimSuffix(o.Output, extension)
-	if id.Number > 1 || o.splits() {
-		stem = fmt.Sprintf("%s.%03d", stem, id.Number)
-	}
-	if id.Label != "" {
-		extension = "." + id.Label + "." + string(o.SideSubtitles)
-	}
-	return stem + extension
 }

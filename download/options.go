@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
@@ -94,6 +96,19 @@ const (
 func (o *Options) splits() bool { return o.SplitDuration > 0 || o.SplitSize > 0 }
 
 func (o *Options) wantsSubtitles() bool { return o.Player.Subtitles.Mode != player.SelectNone }
+
+// settle fills in the defaults, checks the options, and returns the kind of output.
+func (o *Options) settle(src string) (format, error) {
+	kind := formatTS
+	if o.Writer == nil {
+		if o.Output == "" {
+			o.Output = defaultName(src) + string(formatMP4)
+		}
+		kind = format(strings.ToLower(filepath.Ext(o.Output)))
+	}
+	o.setDefaults(kind)
+	return kind, o.check(kind)
+}
 
 // check refuses what the output cannot honour, rather than ignore it.
 func (o *Options) check(kind format) error {

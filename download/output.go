@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/sink"
 )
@@ -21,7 +20,8 @@ const (
 
 // output is the sink that spreads a stream over numbered files.
 type output struct {
-	*job
+	dest   *destination
+	notice noticeFunc
 	// beforeFirst is called before the first file is made.
 	beforeFirst func() error
 	// lose is told of a cue that has come after its file was closed.
@@ -80,7 +80,7 @@ func (o *output) SetTracks(tracks []media.Track) error {
 func (o *output) begin() error {
 	err := o.beforeFirst()
 	if err == nil {
-		o.current, err = o.newFile(1)
+		o.current, err = createFile(o.dest, 1)
 	}
 	if err != nil {
 		return err
@@ -91,7 +91,7 @@ func (o *output) begin() error {
 func (o *output) declare() error {
 	for i := range o.tracks {
 		// Captions are declared on suspicion, so their files wait for a cue.
-		if t := &o.tracks[i]; o.SideSubtitles != "" && t.Kind == media.Subtitle && t.Codec != media.CEA608 {
+		if t := &o.tracks[i]; o.dest.subtitles != "" && t.Kind == media.Subtitle && t.Codec != media.CEA608 {
 			if _, err := o.current.sideFor(t); err != nil {
 				return err
 			}
@@ -120,7 +120,7 @@ func (o *output) write(sample media.Sample) error {
 			return err
 		}
 	}
-	if o.splits() && o.handover == nil && o.full(&sample) {
+	if o.dest.splits() && o.handover == nil && o.full(&sample) {
 		return o.cut(sample, nil)
 	}
 	if sample.Track.Kind == media.Subtitle && len(o.closed) > 0 && o.current.filled && sample.EndTime() < o.current.begin-splitSlack {
@@ -128,7 +128,7 @@ func (o *output) write(sample media.Sample) error {
 		return nil
 	}
 	err := o.current.write(sample)
-	if err != nil && errors.Is(err, sink.ErrFormatChange) && o.Writer == nil && o.current.filled {
+	if err != nil && errors.Is(err, sink.ErrFormatChange) && o.dest.pipe == nil && o.current.filled {
 		return o.cut(sample, err)
 	}
 	return err
@@ -144,8 +144,8 @@ func (o *output) full(sample *media.Sample) bool {
 	if sample.Track.Kind != leader || sample.Flags&(media.Keyframe|media.DecodeOnly) != media.Keyframe || !p.filled || o.hasVideo && !p.pictured {
 		return false
 	}
-	return o.SplitSize > 0 && p.writer.Size() >= o.SplitSize ||
-		o.SplitDuration > 0 && sample.Time()-p.begin >= max(o.SplitDuration-splitSlack, 1)
+	return o.dest.splitSize > 0 && p.writer.Size() >= o.dest.splitSize ||
+		o.dest.splitDuration > 0 && sample.Time()-p.begin >= max(o.dest.splitDuration-splitSlack, 1)
 }
 
 // cut begins a new file with a sample. change is nil for a planned split.
@@ -153,11 +153,8 @@ func (o *output) cut(sample media.Sample, change error) error {
 	if err := o.endHandover(); err != nil {
 		return err
 	}
-	number := o.current.number + 1
-	for o.taken(o.path(fileID{Number: number})) {
-		number++
-	}
-	next, err := o.newFile(number)
+	number := o.dest.freeNumber(o.current.number)
+	next, err := createFile(o.dest, number)
 	if err != nil {
 		return err
 	}
@@ -168,10 +165,10 @@ func (o *output) cut(sample media.Sample, change error) error {
 		}
 	}
 	o.current = next
-	if path := o.path(fileID{Number: number}); change != nil {
-		o.meter.notice("going on in %s: %v", path, change)
+	if path := o.dest.path(fileID{Number: number}); change != nil {
+		o.notice("going on in %s: %v", path, change)
 	} else {
-		o.meter.notice("going on in %s", path)
+		o.notice("going on in %s", path)
 	}
 	if err := o.declare(); err != nil {
 		return err
@@ -185,11 +182,6 @@ func (o *output) cut(sample media.Sample, change error) error {
 		}
 	}
 	return next.write(sample)
-}
-
-// taken reports whether a path is that of a file to keep, or of another download.
-func (o *output) taken(path string) bool {
-	return !o.Force && disk.Exists(path) || disk.Exists(path+journalSuffix)
 }
 
 func timed(track *media.Track) bool { return track.Kind == media.Video || track.Kind == media.Audio }
@@ -251,6 +243,9 @@ func (o *output) close(p *outputFile) error {
 	}
 	return err
 }
+
+// filled reports whether the current file has any audio or video.
+func (o *output) filled() bool { return o.current != nil && o.current.filled }
 
 // finish closes every file.
 func (o *output) finish() error {

@@ -29,7 +29,7 @@ var mp4Options = sink.MP4Options{Borrow: true, FragmentDuration: 2 * time.Second
 
 // outputFile is one media file that is being written, with its subtitle files.
 type outputFile struct {
-	*job
+	dest   *destination
 	number int
 	file   disk.File // nil for a pipe
 	writer container
@@ -69,17 +69,17 @@ type sideState struct {
 	Writer []byte `json:"writer"`
 }
 
-func (j *job) newFile(number int) (*outputFile, error) {
-	f := &outputFile{job: j, number: number}
-	if j.Writer != nil {
-		f.writer = sink.NewTS(j.Writer)
+func createFile(dest *destination, number int) (*outputFile, error) {
+	f := &outputFile{dest: dest, number: number}
+	if dest.pipe != nil {
+		f.writer = sink.NewTS(dest.pipe)
 		return f, nil
 	}
 	var err error
-	if f.file, err = disk.Create(j.fs, f.partPath("")); err != nil {
+	if f.file, err = disk.Create(dest.fs, f.partPath("")); err != nil {
 		return nil, err
 	}
-	if j.format == formatTS {
+	if dest.format == formatTS {
 		f.writer = sink.NewTS(f.file)
 	} else {
 		f.writer = sink.NewMP4(f.file, mp4Options)
@@ -88,17 +88,17 @@ func (j *job) newFile(number int) (*outputFile, error) {
 }
 
 // resumeFile cuts the files back to a state.
-func (j *job) resumeFile(state fileState) (_ *outputFile, err error) {
-	f := &outputFile{job: j, number: state.Number, filled: state.Filled, pictured: state.Pictured, begin: state.Begin, ended: state.End}
+func resumeFile(dest *destination, state fileState) (_ *outputFile, err error) {
+	f := &outputFile{dest: dest, number: state.Number, filled: state.Filled, pictured: state.Pictured, begin: state.Begin, ended: state.End}
 	defer func() {
 		if err != nil {
 			_ = f.release() // Nothing has been written.
 		}
 	}()
-	if f.file, err = j.fs.OpenFile(f.partPath(""), os.O_RDWR); err != nil {
+	if f.file, err = dest.fs.OpenFile(f.partPath(""), os.O_RDWR); err != nil {
 		return nil, err
 	}
-	if j.format == formatTS {
+	if dest.format == formatTS {
 		f.writer, err = sink.ResumeTS(f.file, state.Writer)
 	} else {
 		f.writer, err = sink.ResumeMP4(f.file, state.Writer, mp4Options)
@@ -108,7 +108,7 @@ func (j *job) resumeFile(state fileState) (_ *outputFile, err error) {
 	}
 	for _, saved := range state.Sides {
 		s := &side{label: saved.Label, track: saved.Track}
-		if s.file, err = j.fs.OpenFile(f.partPath(s.label), os.O_RDWR); err != nil {
+		if s.file, err = dest.fs.OpenFile(f.partPath(s.label), os.O_RDWR); err != nil {
 			return nil, err
 		}
 		f.sides = append(f.sides, s)
@@ -120,7 +120,7 @@ func (j *job) resumeFile(state fileState) (_ *outputFile, err error) {
 }
 
 func (f *outputFile) partPath(label string) string {
-	return f.path(fileID{f.number, label}) + partSuffix
+	return f.dest.path(fileID{f.number, label}) + partSuffix
 }
 
 func (f *outputFile) subtitleOptions() sink.SubtitleOptions {
@@ -133,7 +133,7 @@ func (f *outputFile) write(sample media.Sample) error {
 		return err
 	}
 	switch video := track.Kind == media.Video; {
-	case track.Kind == media.Subtitle && f.SideSubtitles != "":
+	case track.Kind == media.Subtitle && f.dest.subtitles != "":
 		s, err := f.sideFor(track)
 		if err != nil {
 			return err
@@ -158,14 +158,14 @@ func (f *outputFile) sideFor(track *media.Track) (*side, error) {
 		}
 	}
 	s := &side{label: f.labelFor(track), track: track.ID}
-	err := f.claim(f.path(fileID{f.number, s.label}))
+	err := f.dest.claim(f.dest.path(fileID{f.number, s.label}))
 	if err == nil {
-		s.file, err = disk.Create(f.fs, f.partPath(s.label))
+		s.file, err = disk.Create(f.dest.fs, f.partPath(s.label))
 	}
 	if err != nil {
 		return nil, err
 	}
-	if f.SideSubtitles == SRT {
+	if f.dest.subtitles == SRT {
 		s.writer = sink.NewSRT(s.file, f.subtitleOptions())
 	} else {
 		s.writer = sink.NewWebVTT(s.file, f.subtitleOptions())
@@ -269,11 +269,11 @@ func syncedSize(file disk.File) (int64, error) {
 // moveIndex leaves a copy with the index in front if one is asked for, and
 // otherwise none. It returns the size that the final file will have.
 func (f *outputFile) moveIndex(size int64) (int64, error) {
-	path := f.path(fileID{Number: f.number}) + fastSuffix
-	if !f.Faststart {
-		return size, f.fs.Remove(path)
+	path := f.dest.path(fileID{Number: f.number}) + fastSuffix
+	if !f.dest.faststart {
+		return size, f.dest.fs.Remove(path)
 	}
-	file, err := disk.Create(f.fs, path)
+	file, err := disk.Create(f.dest.fs, path)
 	if err != nil {
 		return 0, err
 	}
@@ -281,7 +281,7 @@ func (f *outputFile) moveIndex(size int64) (int64, error) {
 		size, err = syncedSize(file)
 	}
 	if err = cmp.Or(err, file.Close()); err != nil {
-		_ = f.fs.Remove(path) // It may be what fills the disk.
+		_ = f.dest.fs.Remove(path) // It may be what fills the disk.
 	}
 	return size, err
 }
@@ -302,30 +302,12 @@ func (f *outputFile) release() error {
 
 // discard deletes the files.
 func (f *outputFile) discard() error {
-	if f.Writer != nil {
+	if f.dest.pipe != nil {
 		return nil
 	}
-	err := errors.Join(f.release(), f.fs.Remove(f.partPath("")))
+	err := errors.Join(f.release(), f.dest.fs.Remove(f.partPath("")))
 	for _, s := range f.sides {
-		err = errors.Join(err, f.fs.Remove(f.partPath(s.label)))
+		err = errors.Join(err, f.dest.fs.Remove(f.partPath(s.label)))
 	}
 	return err
-}
-
-// publish gives a closed file its final name, unless it has that already.
-func (j *job) publish(id fileID) error {
-	path := j.path(id)
-	from := path + partSuffix
-	if disk.Exists(path + fastSuffix) {
-		if err := j.fs.Remove(from); err != nil {
-			return err
-		}
-		from = path + fastSuffix
-	} else if !disk.Exists(from) {
-		return nil
-	}
-	if err := j.claim(path); err != nil {
-		return err
-	}
-	return j.fs.Rename(from, path)
 }

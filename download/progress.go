@@ -58,6 +58,13 @@ type meter struct {
 	speeds, paces []reading
 }
 
+// noticeFunc formats a line for [Options.OnNotice].
+type noticeFunc func(format string, args ...any)
+
+func newMeter(onProgress func(Progress), onNotice func(string)) *meter {
+	return &meter{onProgress: onProgress, onNotice: onNotice, current: Progress{Phase: PhaseOpening}}
+}
+
 type reading struct {
 	at    time.Time
 	bytes int64

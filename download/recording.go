@@ -9,7 +9,6 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/playback/loss"
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
-	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
 	"github.com/hlsplay/hlsplay/internal/tool/losswatch"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
@@ -18,22 +17,26 @@ import (
 // recording is a download through the player, into MP4 or MPEG-TS. All of it
 // belongs to the goroutine of [Run], on which the player calls back too.
 type recording struct {
-	*job
-	player     *player.Player
-	out        output
+	source *source
+	dest   *destination
+	meter  *meter
+	log    *logbook
+
+	player *player.Player
+	abort  context.CancelCauseFunc // ends playback
+	out    *output
+
 	ledger     *loss.Ledger
 	losses     *losswatch.Watcher
 	witness    witness
 	standstill standstill
-	abort      context.CancelCauseFunc // ends playback
-	journal    journal.Writer[record]
-	identity   identity
-	// published counts the closed files that have their final names.
-	published int
 }
 
-func (j *job) record(ctx context.Context) (Result, error) {
-	r := &recording{job: j, journal: journal.Writer[record]{FS: j.fs, Path: j.Output + journalSuffix}}
+func newRecording(from *source, dest *destination, meter *meter) *recording {
+	return &recording{source: from, dest: dest, meter: meter, log: newLogbook(dest)}
+}
+
+func (r *recording) download(ctx context.Context) (Result, error) {
 	r.reset()
 	brokeOff, err := r.run(ctx)
 	if r.player != nil {
@@ -48,16 +51,16 @@ func (j *job) record(ctx context.Context) (Result, error) {
 }
 
 func (r *recording) reset() {
-	r.ledger = &loss.Ledger{NoVideo: r.Player.Video.Mode == player.SelectNone}
+	r.ledger = &loss.Ledger{NoVideo: r.source.player.Video.Mode == player.SelectNone}
 	r.losses = losswatch.New(r.ledger, renditionID)
-	r.witness, r.standstill = witness{}, standstill{liveTimeout: r.Player.LiveTimeout}
-	r.out, r.published = output{job: r.job, beforeFirst: r.begin, lose: r.loseCue}, 0
+	r.witness, r.standstill = witness{}, standstill{liveTimeout: r.source.player.LiveTimeout}
+	r.out = &output{dest: r.dest, notice: r.meter.notice, beforeFirst: r.log.begin, lose: r.loseCue}
 	r.meter.resume(0, 0)
 }
 
 // run returns why a live stream broke off, and why the files are unfinished.
 func (r *recording) run(ctx context.Context) (brokeOff, err error) {
-	saved, err := r.readJournal()
+	saved, err := r.log.read()
 	if err != nil {
 		return nil, err
 	}
@@ -73,36 +76,36 @@ func (r *recording) run(ctx context.Context) (brokeOff, err error) {
 
 // open loads the playlists, to go on from a record if that is not nil.
 func (r *recording) open(ctx context.Context, from *record) error {
-	options := r.Player
+	options := r.source.player
 	options.OnEvent, options.OnCheckpoint = r.observe, r.checkpoint
 	options.LiveTimeout = cmp.Or(options.LiveTimeout, defaultLiveTimeout)
 	if from != nil && from.Point != nil {
 		options.Resume = from.Point.Player
 	}
-	return r.await(ctx, func() (err error) {
+	return r.source.await(ctx, func() (err error) {
 		if r.player != nil {
 			_ = r.player.Close() // It never fails.
 		}
-		if r.player, err = player.Open(ctx, r.src, options); err != nil {
+		if r.player, err = player.Open(ctx, r.source.url, options); err != nil {
 			return err
 		}
 		main := r.player.Playlist()
-		r.identity = r.identify(r.src, r.player.Stats().Variant, main)
-		return r.checkBegun(main)
+		r.log.identity = r.source.identify(r.player.Stats().Variant, main)
+		return r.source.checkBegun(main)
 	})
 }
 
 func (r *recording) playAnew(ctx context.Context) (brokeOff, err error) {
 	main := r.player.Playlist()
-	if err := r.checkStart(main); err != nil {
+	if err := r.source.checkStart(main); err != nil {
 		return nil, err
 	}
-	if r.fromStart(main) {
+	if r.source.fromStart(main) {
 		mode := player.SeekKeyframe
-		if r.Start > 0 && r.format != formatTS {
+		if r.source.start > 0 && r.dest.format != formatTS {
 			mode = player.SeekPrecise // Only MP4 can hide the pictures that lead up to it.
 		}
-		if err := r.player.Seek(r.Start, mode); err != nil {
+		if err := r.player.Seek(r.source.start, mode); err != nil {
 			return nil, err
 		}
 	}
@@ -110,9 +113,9 @@ func (r *recording) playAnew(ctx context.Context) (brokeOff, err error) {
 }
 
 func (r *recording) play(ctx context.Context) (brokeOff, err error) {
-	main, live := r.player.Playlist(), r.identity.Live
+	main, live := r.player.Playlist(), r.log.identity.Live
 	r.meter.update(func(p *Progress) {
-		p.Phase, p.Live, p.Done, p.Total = PhaseDownloading, live, r.out.duration(), r.total(main)
+		p.Phase, p.Live, p.Done, p.Total = PhaseDownloading, live, r.out.duration(), r.source.total(main)
 	})
 	playing := ctx
 	if live {
@@ -122,18 +125,17 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 	playing, r.abort = context.WithCancelCause(playing)
 	defer r.abort(nil)
 
-	if err = r.player.Run(playing, &r.out); r.out.err == nil {
+	if err = r.player.Run(playing, r.out); r.out.err == nil {
 		r.out.err = r.out.endSplice()
 	}
-	filled := r.out.current != nil && r.out.current.filled
 	switch {
 	case r.out.err != nil:
 		return nil, r.out.err
 	case errors.Is(context.Cause(playing), errOtherStream):
-		return nil, r.mismatch(errOtherStream)
+		return nil, r.dest.mismatch(errOtherStream)
 	case errors.Is(err, player.ErrCheckpoint):
-		return nil, r.mismatch(err)
-	case !filled:
+		return nil, r.dest.mismatch(err)
+	case !r.out.filled():
 		return nil, cmp.Or(ctx.Err(), r.standstill.err, err, player.ErrNoMedia)
 	case errors.Is(err, player.ErrNoMedia): // An earlier run had it all.
 		err = nil
@@ -155,8 +157,8 @@ func (r *recording) observe(event player.Event) {
 		}
 		r.meter.update(func(p *Progress) { p.Bytes, p.Segments = p.Bytes+loaded.Transfer.Size, p.Segments+1 })
 	}
-	if r.Player.OnEvent != nil {
-		r.Player.OnEvent(event)
+	if r.source.player.OnEvent != nil {
+		r.source.player.OnEvent(event)
 	}
 }
 
@@ -164,14 +166,6 @@ func (r *recording) loseCue(cue media.Sample) {
 	r.ledger.Enter(loss.Rendition{Role: loss.Subtitles, ID: strconv.Itoa(cue.Track.ID)}, loss.Hole{
 		Kind: loss.Damaged, Position: cue.Time(), Duration: cue.EndTime() - cue.Time(), Cause: "the cues came after their file had been closed",
 	})
-}
-
-// begin starts the journal, which must exist before the files that it vouches for.
-func (r *recording) begin() error {
-	if r.Writer != nil {
-		return nil
-	}
-	return r.journal.Start(record{Identity: &r.identity})
 }
 
 // checkpoint saves the state at the end of a segment.
@@ -189,91 +183,46 @@ func (r *recording) savePoint(state []byte) error {
 	}
 	var progress Progress
 	r.meter.update(func(p *Progress) { p.Done = r.out.duration(); progress = *p })
-	if r.Writer != nil {
+	if r.dest.pipe != nil {
 		return nil
 	}
 	at := &point{Player: state, File: current.state(), Bytes: progress.Bytes, Segments: progress.Segments, Recent: r.witness.recent}
-	return r.save(record{Point: at})
-}
-
-// save adds a record to the journal. Only then may closed files be renamed,
-// since going on from an earlier record would write to them again.
-func (r *recording) save(next record) error {
-	changes := r.ledger.TakeChanges()
-	if r.published == len(r.out.closed) && !r.journal.Overgrown() {
-		next.HoleChanges = changes
-		return r.journal.Append(next)
-	}
-	next.Account = r.account()
-	// The record is about to be the only one that is of use.
-	err := r.out.current.sync()
-	if err == nil {
-		err = r.journal.Start(record{Identity: &r.identity}, next)
-	}
-	if err != nil {
-		return err
-	}
-	return r.publishClosed()
-}
-
-func (r *recording) account() *account {
-	return &account{Files: r.out.closed, Holes: r.ledger.Entries()}
-}
-
-func (r *recording) publishClosed() error {
-	for _, file := range r.out.closed[r.published:] {
-		if err := r.publish(file.fileID); err != nil {
-			return err
-		}
-		r.published++
-	}
-	return nil
+	return r.log.save(at, r.out.closed, r.ledger, current.sync)
 }
 
 func (r *recording) finish() error {
 	r.meter.enter(PhaseFinishing)
-	r.losses.End(r.identity.Live, r.out.tracks)
-	if err := r.out.finish(); err != nil || r.Writer != nil {
+	r.losses.End(r.log.identity.Live, r.out.tracks)
+	if err := r.out.finish(); err != nil {
 		return err
 	}
-	if err := r.journal.Append(record{Finished: true, Account: r.account()}); err != nil {
-		return err
-	}
-	return r.conclude()
-}
-
-func (r *recording) conclude() error {
-	if err := r.publishClosed(); err != nil {
-		return err
-	}
-	return r.journal.Remove()
+	return r.log.finish(r.out.closed, r.ledger)
 }
 
 // fail keeps what is worth keeping.
 func (r *recording) fail() Result {
 	current := r.out.current
-	if r.Writer == nil && r.journal.Started() && len(r.out.closed) == 0 && (current == nil || !current.filled) {
+	if r.log.started() && len(r.out.closed) == 0 && !r.out.filled() {
 		if current == nil || current.discard() == nil {
-			_ = r.journal.Remove() // If it stays, it says that nothing was saved.
+			_ = r.log.remove() // If it stays, it says that nothing was saved.
 		}
-		return Result{Holes: holesOf(r.ledger), Live: r.identity.Live}
+		return Result{Holes: holesOf(r.ledger), Live: r.log.identity.Live}
 	}
 	r.out.abandon()
-	_ = r.journal.Close() // Every record has been written already.
+	r.log.close()
 	result := r.result()
-	if current != nil && r.Writer == nil && disk.Exists(current.partPath("")) {
+	if current != nil && r.dest.pipe == nil && disk.Exists(current.partPath("")) {
 		result.Partial = current.partPath("")
 	}
 	return result
 }
 
 func (r *recording) result() Result {
-	result := Result{Holes: holesOf(r.ledger), Duration: r.out.duration(), Live: r.identity.Live}
-	for _, file := range r.out.closed[:r.published] {
-		result.Files = append(result.Files, File{r.path(file.fileID), file.Size, file.Duration})
+	result := Result{Files: r.log.files(r.out.closed), Holes: holesOf(r.ledger), Duration: r.out.duration(), Live: r.log.identity.Live}
+	for _, file := range result.Files {
 		result.Bytes += file.Size
 	}
-	if r.Writer != nil && r.out.current != nil {
+	if r.dest.pipe != nil && r.out.current != nil {
 		result.Bytes = r.out.current.writer.Size()
 	}
 	return result

@@ -7,13 +7,13 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/transfer/transport"
 )
 
-// countWire has the meter see bytes as they arrive. By whole segments, eight
+// countWire counts bytes as they arrive. By whole segments, eight
 // large ones on a slow link would show as a long halt and then a burst.
-func (j *job) countWire() (release func()) {
-	options := &j.Player.Fetch
+func countWire(options *fetch.Options, count *atomic.Int64) (release func()) {
 	var client http.Client
 	release = func() {}
 	if options.HTTPClient != nil {
@@ -25,7 +25,7 @@ func (j *job) countWire() (release func()) {
 	if client.Transport == nil {
 		client.Transport = http.DefaultTransport
 	}
-	client.Transport = countingTransport{client.Transport, &j.meter.wire}
+	client.Transport = countingTransport{client.Transport, count}
 	options.HTTPClient = &client
 	return release
 }

@@ -1,0 +1,125 @@
+package download
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
+	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
+)
+
+// destination says where a download goes and in what form. It names the files,
+// and decides which may be overwritten. It never changes.
+type destination struct {
+	fs     disk.FS
+	output string    // the path that the user gave; empty for a pipe
+	pipe   io.Writer // nil for files
+	format format
+	force  bool
+
+	faststart bool
+	subtitles SubtitleFormat // of side files; empty for none
+	// The limits of one file. Zero is none.
+	splitDuration time.Duration
+	splitSize     int64
+}
+
+func newDestination(o *Options, kind format) *destination {
+	return &destination{
+		fs: o.fs, output: o.Output, pipe: o.Writer, format: kind, force: o.Force,
+		faststart: o.Faststart, subtitles: o.SideSubtitles, splitDuration: o.SplitDuration, splitSize: o.SplitSize,
+	}
+}
+
+func (d *destination) splits() bool { return d.splitDuration > 0 || d.splitSize > 0 }
+
+// path returns the final path of a file.
+func (d *destination) path(id fileID) string {
+	extension := filepath.Ext(d.output)
+	stem := strings.TrimSuffix(d.output, extension)
+	if id.Number > 1 || d.splits() {
+		stem = fmt.Sprintf("%s.%03d", stem, id.Number)
+	}
+	if id.Label != "" {
+		extension = "." + id.Label + "." + string(d.subtitles)
+	}
+	return stem + extension
+}
+
+func (d *destination) journalPath() string { return d.output + journalSuffix }
+
+// lock keeps other downloads from the output.
+func (d *destination) lock() (unlock func(), err error) {
+	if d.pipe != nil {
+		return func() {}, nil
+	}
+	if info, err := os.Stat(d.output); err == nil && !info.Mode().IsRegular() {
+		return nil, fmt.Errorf("%s: not a regular file", d.output)
+	}
+	if unlock, err = disk.Lock(d.output + lockSuffix); err != nil {
+		if cause, ok := errors.AsType[*fs.PathError](err); ok {
+			err = cause.Err
+		}
+		return nil, fmt.Errorf("%s: %w", d.output, err)
+	}
+	return unlock, nil
+}
+
+// claim fails if writing one of the paths would destroy a file unasked.
+func (d *destination) claim(paths ...string) error {
+	for _, path := range paths {
+		if !d.force && disk.Exists(path) {
+			return fmt.Errorf("%s: %w", path, ErrExists)
+		}
+	}
+	return nil
+}
+
+// freeNumber returns the first file number after one whose name is not that of a
+// file to keep, or of another download.
+func (d *destination) freeNumber(after int) int {
+	for number := after + 1; ; number++ {
+		if path := d.path(fileID{Number: number}); d.claim(path) == nil && !disk.Exists(path+journalSuffix) {
+			return number
+		}
+	}
+}
+
+// publish gives a closed file its final name, unless it has that already.
+func (d *destination) publish(id fileID) error {
+	path := d.path(id)
+	from := path + partSuffix
+	if disk.Exists(path + fastSuffix) {
+		if err := d.fs.Remove(from); err != nil {
+			return err
+		}
+		from = path + fastSuffix
+	} else if !disk.Exists(from) {
+		return nil
+	}
+	if err := d.claim(path); err != nil {
+		return err
+	}
+	return d.fs.Rename(from, path)
+}
+
+func (d *destination) mismatch(cause error) error {
+	return fmt.Errorf("%s: %w: %w", d.output, ErrMismatch, cause)
+}
+
+// unreadable returns the error, if any, of a journal that could not be read.
+func (d *destination) unreadable(err error) error {
+	switch {
+	case !errors.Is(err, journal.ErrUnreadable):
+		return err
+	case d.force:
+		return nil
+	}
+	return d.mismatch(fmt.Errorf("%s: %w", d.journalPath(), err))
+}

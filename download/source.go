@@ -1,0 +1,107 @@
+package download
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
+	"github.com/hlsplay/hlsplay/internal/pace"
+	"github.com/hlsplay/hlsplay/player"
+	"github.com/hlsplay/hlsplay/playlist"
+)
+
+// source is the stream, and the part of it that a download asks for.
+type source struct {
+	url string // or the absolute path of a local playlist
+	// player says how to reach the stream, and which renditions to take.
+	player player.Options
+	// optionsDigest covers the options that decide what the files hold.
+	optionsDigest string
+
+	start         time.Duration
+	liveFromStart bool
+	wait          time.Duration // as [Options.Wait]
+	waited        bool          // the stream began while we were waiting for it
+	notice        noticeFunc
+}
+
+func newSource(url string, o *Options, notice noticeFunc) *source {
+	return &source{
+		url: url, player: o.Player, optionsDigest: o.digest(),
+		start: o.Start, liveFromStart: o.LiveFromStart, wait: o.Wait, notice: notice,
+	}
+}
+
+// isOver reports whether a saved recording can only be finished, because opening
+// its stream has shown that to be taken down.
+func (s *source) isOver(saved identity, openErr error) bool {
+	failure, ok := errors.AsType[*fetch.Error](openErr)
+	return ok && (failure.Status == http.StatusNotFound || failure.Status == http.StatusGone) &&
+		saved.Live && saved.Path == pathDigest(s.url) && saved.Options == s.optionsDigest
+}
+
+// fromStart reports whether to begin at [Options.Start], and not near a live edge.
+func (s *source) fromStart(main *playlist.Media) bool {
+	return !main.Live() || main.Type == playlist.Event || s.liveFromStart || s.start > 0 || s.waited
+}
+
+// total returns how much media the download will have, or zero if that is open.
+func (s *source) total(main *playlist.Media) time.Duration {
+	limit := s.player.Duration
+	if rest := max(main.Duration()-s.start, 0); !main.Live() && (limit == 0 || rest < limit) {
+		return rest
+	}
+	return limit
+}
+
+func (s *source) checkStart(main *playlist.Media) error {
+	if !main.Live() && s.start > 0 && s.start >= main.Duration() {
+		return fmt.Errorf("the start at %v is past the end of the stream, which lasts %v", s.start, main.Duration().Round(time.Millisecond))
+	}
+	return nil
+}
+
+var errNotBegun = errors.New("the playlist lists no segment yet")
+
+func (s *source) checkBegun(main *playlist.Media) error {
+	if s.wait != 0 && len(main.Segments) == 0 {
+		return errNotBegun
+	}
+	return nil
+}
+
+// await calls open until the stream has begun, for as long as [Options.Wait] allows.
+func (s *source) await(ctx context.Context, open func() error) error {
+	const longestPause = 5 * time.Second
+	deadline := time.Now().Add(s.wait)
+	for pause := time.Second; ; pause = min(pause+pause/4, longestPause) {
+		err := open()
+		if err == nil || s.wait == 0 || ctx.Err() != nil || !notBegun(err) {
+			return err
+		}
+		if left := time.Until(deadline); s.wait > 0 {
+			if pause = min(pause, left); left <= 0 {
+				return fmt.Errorf("the stream has not begun within %v: %w", s.wait, err)
+			}
+		}
+		if !s.waited {
+			s.waited = true
+			s.notice("waiting for the stream to begin: %v", err)
+		}
+		if !pace.Sleep(ctx, pause) {
+			return ctx.Err()
+		}
+	}
+}
+
+// notBegun reports whether an error is one that origins give before a stream starts.
+func notBegun(err error) bool {
+	if failure, ok := errors.AsType[*fetch.Error](err); ok {
+		return failure.Temporary() || failure.Status != 0 && failure.Status != http.StatusUnauthorized
+	}
+	return errors.Is(err, errNotBegun) || errors.Is(err, reload.ErrEmpty) || errors.Is(err, playlist.ErrNotPlaylist)
+}
