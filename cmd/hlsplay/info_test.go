@@ -14,6 +14,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/hlstest"
 	"github.com/hlsplay/hlsplay/internal/check/testtool"
+	"github.com/hlsplay/hlsplay/internal/tool/info"
 )
 
 const drmPlaylist = `#EXTM3U
@@ -26,14 +27,14 @@ const drmPlaylist = `#EXTM3U
 #EXT-X-ENDLIST
 `
 
-func runInfo(t *testing.T, args ...string) streamInfo {
+func runInfo(t *testing.T, args ...string) info.Stream {
 	t.Helper()
 	got := runCommand(t, append([]string{"info", "--json"}, args...)...)
 	require.Equal(t, exitOK, got.status, got.stderr)
 	assert.NotContains(t, got.stdout, "SECRET")
-	var info streamInfo
-	require.NoError(t, json.Unmarshal([]byte(got.stdout), &info))
-	return info
+	var stream info.Stream
+	require.NoError(t, json.Unmarshal([]byte(got.stdout), &stream))
+	return stream
 }
 
 func TestInfoText(t *testing.T) {
@@ -56,15 +57,15 @@ func TestInfoText(t *testing.T) {
 }
 
 func TestInfoOnALocalFile(t *testing.T) {
-	info := runInfo(t, demoPath)
-	assert.Equal(t, "vod", info.Type)
-	assert.InDelta(t, 20, info.Duration, 0.01)
-	require.Len(t, info.Variants, 3)
-	assert.Equal(t, 270, info.Variants[2].Height)
-	assert.Equal(t, 20, info.Variants[2].Playlist.Segments)
-	assert.Len(t, info.Renditions, 2)
-	assert.Equal(t, nameSet{}, info.Encryption)
-	assert.Equal(t, nameSet{"byte-ranges", "independent-segments", "init-sections", "subtitles"}, info.Features)
+	stream := runInfo(t, demoPath)
+	assert.Equal(t, "vod", stream.Type)
+	assert.InDelta(t, 20, stream.Duration, 0.01)
+	require.Len(t, stream.Variants, 3)
+	assert.Equal(t, 270, stream.Variants[2].Height)
+	assert.Equal(t, 20, stream.Variants[2].Playlist.Segments)
+	assert.Len(t, stream.Renditions, 2)
+	assert.Equal(t, info.NameSet{}, stream.Encryption)
+	assert.Equal(t, info.NameSet{"byte-ranges", "independent-segments", "init-sections", "subtitles"}, stream.Features)
 }
 
 func TestInfoOnALiveStreamLoadsOnlyPlaylists(t *testing.T) {
@@ -77,18 +78,18 @@ func TestInfoOnALiveStreamLoadsOnlyPlaylists(t *testing.T) {
 			}
 		},
 	})
-	info := runInfo(t, strings.Replace(url, "//", "//user:SECRET@", 1)+"?token=SECRET", "--inherit-query")
-	assert.True(t, info.Live)
-	assert.Subset(t, info.Features, []string{"low-latency", "blocking-reload", "delta-updates", "preload-hints", "dates", "ad-breaks"})
+	stream := runInfo(t, strings.Replace(url, "//", "//user:SECRET@", 1)+"?token=SECRET", "--inherit-query")
+	assert.True(t, stream.Live)
+	assert.Subset(t, stream.Features, []string{"low-latency", "blocking-reload", "delta-updates", "preload-hints", "dates", "ad-breaks"})
 	assert.Len(t, origin.Requests(), 2)
 }
 
 func TestInfoNamesDRMSystems(t *testing.T) {
 	path := scratchFile(t, drmPlaylist)
-	info := runInfo(t, path)
-	assert.Equal(t, nameSet{"SAMPLE-AES"}, info.Encryption)
-	assert.Equal(t, nameSet{"FairPlay", "Widevine"}, info.DRM)
-	assert.Equal(t, 3.5, info.Duration)
+	stream := runInfo(t, path)
+	assert.Equal(t, info.NameSet{"SAMPLE-AES"}, stream.Encryption)
+	assert.Equal(t, info.NameSet{"FairPlay", "Widevine"}, stream.DRM)
+	assert.Equal(t, 3.5, stream.Duration)
 	assert.Regexp(t, `DRM +FairPlay, Widevine`, runCommand(t, "info", path).stdout)
 }
 
@@ -96,9 +97,9 @@ func TestInfoWithUnreadablePlaylists(t *testing.T) {
 	origin := loopbackOrigin(t)
 	url := origin.AddStream("show", hlstest.Stream{Variants: []hlstest.Variant{{Bandwidth: 200_000}, {Bandwidth: 400_000}}})
 	origin.Inject(hlstest.Rule{Path: "v0/*"}, hlstest.Status(http.StatusNotFound))
-	info := runInfo(t, url)
-	assert.Contains(t, info.Variants[0].Playlist.Error, "404")
-	assert.Equal(t, 10.0, info.Duration)
+	stream := runInfo(t, url)
+	assert.Contains(t, stream.Variants[0].Playlist.Error, "404")
+	assert.Equal(t, 10.0, stream.Duration)
 	assert.Equal(t, exitFailed, runCommand(t, "info", url, "--strict").status)
 
 	origin.Inject(hlstest.Rule{Path: "v1/*"}, hlstest.Status(http.StatusNotFound))
@@ -127,12 +128,12 @@ func TestInfoBoundsItsRequests(t *testing.T) {
 	origin.AddFile("/media.m3u8", []byte(drmPlaylist))
 	var text strings.Builder
 	text.WriteString("#EXTM3U\n")
-	for i := range infoMaxPlaylists + 2 {
+	for i := range info.MaxPlaylists + 2 {
 		fmt.Fprintf(&text, "#EXT-X-STREAM-INF:BANDWIDTH=1\nmedia.m3u8?n=%d\n", i)
 	}
-	info := runInfo(t, origin.AddFile("/main.m3u8", []byte(text.String())))
-	assert.Len(t, origin.Requests(), 1+infoMaxPlaylists)
-	assert.Len(t, info.Errors, 2)
+	stream := runInfo(t, origin.AddFile("/main.m3u8", []byte(text.String())))
+	assert.Len(t, origin.Requests(), 1+info.MaxPlaylists)
+	assert.Len(t, stream.Errors, 2)
 }
 
 func TestInfoKeepsStreamTextFromTheTerminal(t *testing.T) {
@@ -148,8 +149,8 @@ func TestInfoOnThirdPartyStreams(t *testing.T) {
 		require.NoError(t, err)
 		var found []string
 		for _, path := range paths {
-			info := runInfo(t, path)
-			found = append(append(found, info.Encryption...), info.Features...)
+			stream := runInfo(t, path)
+			found = append(append(found, stream.Encryption...), stream.Features...)
 		}
 		assert.Contains(t, found, want)
 	}

@@ -9,11 +9,13 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
+
+	"github.com/hlsplay/hlsplay/internal/tool/info"
 )
 
-func (s *streamInfo) writeText(w io.Writer) error {
+func writeInfo(w io.Writer, s *info.Stream) error {
 	var text strings.Builder
-	writeRows(&text, s.overview())
+	writeRows(&text, overviewRows(s))
 	writeSection(&text, "Variants", variantRows(s.Variants))
 	writeSection(&text, "Renditions", renditionRows(s.Renditions))
 	writeSection(&text, "I-frame variants", variantRows(s.IFrameVariants))
@@ -27,14 +29,14 @@ func (s *streamInfo) writeText(w io.Writer) error {
 	return err
 }
 
-func (s *streamInfo) overview() [][]string {
+func overviewRows(s *info.Stream) [][]string {
 	length := fmt.Sprintf("%s (%.3f s)", clockText(time.Duration(s.Duration+0.5)*time.Second), s.Duration)
 	if s.Live {
 		length += " listed now"
 	}
 	rows := [][]string{{"Stream", s.URL}, {"Type", strings.Replace(s.Type, "vod", "VOD", 1)}}
-	encryption := unknownType
-	if s.Type != unknownType {
+	encryption := info.UnknownType
+	if s.Type != info.UnknownType {
 		rows, encryption = append(rows, []string{"Duration", length}), "none"
 	}
 	rows = append(rows,
@@ -52,7 +54,7 @@ func (s *streamInfo) overview() [][]string {
 	return rows
 }
 
-func variantRows(variants []variantInfo) [][]string {
+func variantRows(variants []info.Variant) [][]string {
 	rows := [][]string{{"BANDWIDTH", "RESOLUTION", "FPS", "RANGE", "CODECS", "AUDIO", "VIDEO", "SUBTITLES", "CAPTIONS", "PATHWAY", "SEGMENTS"}}
 	for _, v := range variants {
 		rows = append(rows, []string{
@@ -66,7 +68,7 @@ func variantRows(variants []variantInfo) [][]string {
 	return rows
 }
 
-func renditionRows(renditions []renditionInfo) [][]string {
+func renditionRows(renditions []info.Rendition) [][]string {
 	rows := [][]string{{"TYPE", "GROUP", "NAME", "LANGUAGE", "CHANNELS", "DEFAULT", "FORCED", "SEGMENTS"}}
 	for _, r := range renditions {
 		rows = append(rows, []string{
@@ -77,7 +79,7 @@ func renditionRows(renditions []renditionInfo) [][]string {
 	return rows
 }
 
-func segmentsText(media *mediaInfo) string {
+func segmentsText(media *info.Media) string {
 	switch {
 	case media == nil:
 		return "in the variant"

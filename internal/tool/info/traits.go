@@ -1,4 +1,4 @@
-package main
+package info
 
 import (
 	"slices"
@@ -11,19 +11,19 @@ import (
 
 // traits are what a stream has if any of its playlists has it.
 type traits struct {
-	Encryption nameSet `json:"encryption"` // methods
-	DRM        nameSet `json:"drm"`        // systems
-	Features   nameSet `json:"features"`
+	Encryption NameSet `json:"encryption"` // methods
+	DRM        NameSet `json:"drm"`        // systems
+	Features   NameSet `json:"features"`
 	Problems   int     `json:"problems"` // departures from the specification
 }
 
-// nameSet is sorted, and has each name once.
-type nameSet []string
+// NameSet is sorted, and has each name once.
+type NameSet []string
 
 // maxNames bounds a set whose names the stream chooses.
 const maxNames = 64
 
-func (s *nameSet) add(names ...string) {
+func (s *NameSet) add(names ...string) {
 	for _, name := range names {
 		if i, found := slices.BinarySearch(*s, name); !found && len(*s) < maxNames {
 			*s = slices.Insert(*s, i, name)
