@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/pace"
+	"github.com/hlsplay/hlsplay/internal/transfer/pool"
 )
 
 // mostPieces bounds the requests for one range from a server that caps the size
@@ -65,7 +66,7 @@ func (c *Client) attempt(ctx context.Context, req *Request) (*Response, error) {
 
 func (c *Client) receive(ctx context.Context, req *Request, b *body) (*Response, error) {
 	req.Progress.begin(b.info.FirstByte, b.expected)
-	response := &Response{Info: b.info, buffer: newBuffer(b.expected)}
+	response := &Response{Info: b.info, buffer: pool.New(b.expected)}
 	err := c.readPieces(ctx, *req, b, response)
 	if err == nil && req.Range == (Range{}) && !response.Compressed {
 		err = response.gunzipUnlabelled(b.limit)
@@ -74,9 +75,9 @@ func (c *Client) receive(ctx context.Context, req *Request, b *body) (*Response,
 		response.Release()
 		return nil, err
 	}
-	response.buffer = response.buffer.fitted()
-	size := len(response.buffer.data)
-	response.Body, response.Size, response.End = response.buffer.data[:size:size], int64(size), time.Now()
+	response.buffer = response.buffer.Fitted()
+	size := len(response.buffer.Data)
+	response.Body, response.Size, response.End = response.buffer.Data[:size:size], int64(size), time.Now()
 	return response, nil
 }
 
@@ -85,7 +86,7 @@ func (c *Client) receive(ctx context.Context, req *Request, b *body) (*Response,
 func (c *Client) readPieces(ctx context.Context, req Request, b *body, into *Response) error {
 	for pieces := 1; ; pieces++ {
 		var err error
-		into.buffer, err = into.buffer.fill(b, b.expected)
+		into.buffer, err = into.buffer.Fill(b, b.expected)
 		if err == nil && c.remainders.keep(&req, b) {
 			return nil
 		}
@@ -108,18 +109,18 @@ func (c *Client) readPieces(ctx context.Context, req Request, b *body, into *Res
 // gunzipUnlabelled decompresses media that was stored as gzip and is served as
 // it is. Ciphertext may begin like gzip by chance, and is then left alone.
 func (r *Response) gunzipUnlabelled(limit int64) error {
-	if !bytes.HasPrefix(r.buffer.data, gzipMagic) {
+	if !bytes.HasPrefix(r.buffer.Data, gzipMagic) {
 		return nil
 	}
-	packed := &body{source: bytes.NewReader(r.buffer.data), limit: limit, progress: new(Progress)}
+	packed := &body{source: bytes.NewReader(r.buffer.Data), limit: limit, progress: new(Progress)}
 	if packed.gunzip() != nil {
 		return nil
 	}
-	plain, err := newBuffer(0).fill(packed, 0)
+	plain, err := pool.New(0).Fill(packed, 0)
 	if err == nil {
 		r.buffer, plain, r.Compressed = plain, r.buffer, true
 	}
-	plain.release()
+	plain.Release()
 	if errors.Is(err, ErrTooLarge) {
 		return err
 	}

@@ -4,6 +4,8 @@ import (
 	"net/http"
 	"sync/atomic"
 	"time"
+
+	"github.com/hlsplay/hlsplay/internal/transfer/pool"
 )
 
 // Kind says what a resource is. It picks the size limit and appears in errors.
@@ -88,14 +90,14 @@ type Response struct {
 	Body []byte
 	Info
 
-	buffer *buffer
+	buffer *pool.Buffer
 }
 
 // Release gives the memory of Body back for reuse, after which no slice of it
 // may be used. It is optional, may be repeated, and does nothing if r is nil.
 func (r *Response) Release() {
 	if r != nil {
-		r.buffer.release()
+		r.buffer.Release()
 		r.Body, r.buffer = nil, nil
 	}
 }

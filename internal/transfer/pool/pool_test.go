@@ -1,4 +1,4 @@
-package fetch
+package pool
 
 import (
 	"math/rand/v2"
@@ -14,17 +14,17 @@ func TestSegmentsOfLikeSizeShareBuffers(t *testing.T) {
 	runtime.GC() // drops the idle buffers of other tests
 	defer debug.SetGCPercent(debug.SetGCPercent(-1))
 	random := rand.New(rand.NewPCG(1, 2))
-	var queues [players][]*buffer
-	made := map[*buffer]bool{}
+	var queues [players][]*Buffer
+	made := map[*Buffer]bool{}
 	for range 50 {
 		// Players of one stream meet its larger segments at the same time.
 		size := meanSize * (95 + random.Int64N(11)) / 100
 		for i := range queues {
 			if len(queues[i]) == held {
-				queues[i][0].release()
+				queues[i][0].Release()
 				queues[i] = queues[i][1:]
 			}
-			b := newBuffer(size)
+			b := New(size)
 			queues[i], made[b] = append(queues[i], b), true
 		}
 	}

@@ -1,5 +1,5 @@
 //go:build !linux
 
-package fetch
+package pool
 
 func preferHugePages([]byte) {}

@@ -1,4 +1,5 @@
-package fetch
+// Package pool reuses the memory that bodies are read into.
+package pool
 
 import (
 	"errors"
@@ -23,9 +24,9 @@ const (
 	headroom = 8
 )
 
-// buffer is pooled memory.
-type buffer struct {
-	data []byte
+// Buffer is pooled memory.
+type Buffer struct {
+	Data []byte
 }
 
 // idle holds released buffers by capacity. The pointers are weak, so that idle
@@ -33,8 +34,8 @@ type buffer struct {
 // would in a sync.Pool, which also strands a buffer on each processor.
 var idle = struct {
 	sync.Mutex
-	byCapacity map[int][]weak.Pointer[buffer]
-}{byCapacity: make(map[int][]weak.Pointer[buffer])}
+	byCapacity map[int][]weak.Pointer[Buffer]
+}{byCapacity: make(map[int][]weak.Pointer[Buffer])}
 
 // capacityFor rounds size up to a size class.
 func capacityFor(size int) int {
@@ -46,25 +47,25 @@ func capacityFor(size int) int {
 // mostFor returns the largest capacity that a body of a size may tie up.
 func mostFor(size int) int { return max(size+size/3, 2*smallestBuffer) }
 
-// newBuffer returns an empty buffer for a body that claims a size, if positive.
-func newBuffer(claimed int64) *buffer {
+// New returns an empty buffer for a body that claims a size, if positive.
+func New(claimed int64) *Buffer {
 	if claimed <= 0 {
-		return takeBuffer(unsizedBuffer)
+		return Take(unsizedBuffer)
 	}
 	// The spare byte lets a last read report the end.
-	return takeBuffer(int(min(claimed, largestClaim)) + 1)
+	return Take(int(min(claimed, largestClaim)) + 1)
 }
 
-func takeBuffer(size int) *buffer {
+func Take(size int) *Buffer {
 	if b := takeIdle(size); b != nil {
 		return b
 	}
 	data := make([]byte, 0, capacityFor(size+size/headroom))
 	preferHugePages(data)
-	return &buffer{data: data}
+	return &Buffer{Data: data}
 }
 
-func takeIdle(size int) *buffer {
+func takeIdle(size int) *Buffer {
 	idle.Lock()
 	defer idle.Unlock()
 	for class := capacityFor(size); class <= mostFor(size); class = capacityFor(class + 1) {
@@ -80,31 +81,31 @@ func takeIdle(size int) *buffer {
 	return nil
 }
 
-func (b *buffer) release() {
+func (b *Buffer) Release() {
 	if b == nil {
 		return
 	}
-	b.data = b.data[:0]
-	capacity, pointer := cap(b.data), weak.Make(b)
+	b.Data = b.Data[:0]
+	capacity, pointer := cap(b.Data), weak.Make(b)
 	idle.Lock()
 	defer idle.Unlock()
 	idle.byCapacity[capacity] = append(idle.byCapacity[capacity], pointer)
 }
 
-// fill appends all of r, which claims a size if that is positive. It returns the
+// Fill appends all of r, which claims a size if that is positive. It returns the
 // buffer that now holds the data, even after an error.
-func (b *buffer) fill(r io.Reader, claimed int64) (*buffer, error) {
-	claimed += int64(len(b.data))
+func (b *Buffer) Fill(r io.Reader, claimed int64) (*Buffer, error) {
+	claimed += int64(len(b.Data))
 	for {
-		if used := len(b.data); used == cap(b.data) {
+		if used := len(b.Data); used == cap(b.Data) {
 			size := int64(used) * 2
 			if claimed >= int64(used) {
 				size = min(int64(used)*growthFactor, claimed+1)
 			}
 			b = b.moved(int(size))
 		}
-		n, err := r.Read(b.data[len(b.data):cap(b.data)])
-		b.data = b.data[:len(b.data)+n]
+		n, err := r.Read(b.Data[len(b.Data):cap(b.Data)])
+		b.Data = b.Data[:len(b.Data)+n]
 		if errors.Is(err, io.EOF) {
 			return b, nil
 		} else if err != nil {
@@ -113,18 +114,18 @@ func (b *buffer) fill(r io.Reader, claimed int64) (*buffer, error) {
 	}
 }
 
-// fitted trades a buffer that grew too far for one that fits, since a player may
+// Fitted trades a buffer that grew too far for one that fits, since a player may
 // hold it for long.
-func (b *buffer) fitted() *buffer {
-	if cap(b.data) <= mostFor(len(b.data)+1) {
+func (b *Buffer) Fitted() *Buffer {
+	if cap(b.Data) <= mostFor(len(b.Data)+1) {
 		return b
 	}
-	return b.moved(len(b.data))
+	return b.moved(len(b.Data))
 }
 
-func (b *buffer) moved(size int) *buffer {
-	to := takeBuffer(size)
-	to.data = append(to.data, b.data...)
-	b.release()
+func (b *Buffer) moved(size int) *Buffer {
+	to := Take(size)
+	to.Data = append(to.Data, b.Data...)
+	b.Release()
 	return to
 }
