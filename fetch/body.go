@@ -30,6 +30,7 @@ type body struct {
 	maybeGzip bool
 
 	limit    int64
+	earlier  int64 // bytes that came in other responses, and count towards limit
 	read     int64
 	progress *Progress
 }
@@ -110,7 +111,7 @@ func (b *body) gunzip() error {
 	}
 	b.info.Compressed, b.expected = true, 0
 	if b.partial {
-		return errors.New("the server sent a byte range of the compressed resource")
+		return fmt.Errorf("%w: the server sent a part of the compressed resource", errBadRange)
 	}
 	return nil
 }
@@ -134,7 +135,7 @@ func (b *body) Read(p []byte) (int, error) {
 	b.read += int64(n)
 	b.progress.received.Add(int64(n))
 	switch {
-	case b.read > b.limit:
+	case b.earlier+b.read > b.limit:
 		return 0, tooLarge(b.limit)
 	case b.want > 0 && b.read == b.want:
 		return n, io.EOF

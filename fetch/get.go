@@ -1,42 +1,57 @@
 package fetch
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io"
 	"sync"
-	"time"
 
 	"github.com/hlsplay/hlsplay/internal/pace"
-	"github.com/hlsplay/hlsplay/internal/transfer/pool"
+	"github.com/hlsplay/hlsplay/internal/transfer/spool"
 )
-
-// mostPieces bounds the requests for one range from a server that caps the size
-// of its answers.
-const mostPieces = 64
 
 // Get fetches a whole resource or range, with retries. Its error is an [*Error].
 func (c *Client) Get(ctx context.Context, req Request) (*Response, error) {
 	if req.Progress == nil {
 		req.Progress = new(Progress)
 	}
-	retries := retryPolicy{left: c.opts.Retries}
+	t := &transfer{client: c, req: &req}
+	t.spool, ctx = spool.From(ctx)
+	response, err := t.run(ctx)
+	if err != nil {
+		dropped, _ := t.spool.Finish()
+		dropped.Release()
+	}
+	return response, err
+}
+
+// run makes attempts until one succeeds or the retry policy gives up.
+func (t *transfer) run(ctx context.Context) (*Response, error) {
+	req, gate := t.req, &t.client.gate
+	retries := retryPolicy{left: t.client.opts.Retries}
 	for attempts := 1; ; attempts++ {
-		req.Progress.reset()
-		place, err := c.gate.enter(ctx, &req)
-		if err != nil {
-			return nil, failure(ctx, &req, err)
-		}
-		response, err := c.attempt(ctx, &req)
+		err := t.spool.Admit(ctx)
 		if err == nil {
-			c.gate.leave(place, false)
+			t.place, err = gate.enter(ctx, req)
+		}
+		if err != nil {
+			return nil, failure(ctx, req, err)
+		}
+		response, err := t.attempt(ctx)
+		if err == nil {
+			gate.leave(t.place, false)
 			response.Attempts = attempts
 			return response, nil
 		}
-		failed := failure(ctx, &req, err)
-		crowded := c.gate.leave(place, failed.throttled())
-		wait, again := retries.next(&req, failed, crowded)
+		failed := failure(ctx, req, err)
+		crowded := gate.leave(t.place, failed.throttled())
+		if !t.spool.Rewind() && t.advanced() {
+			retries = retryPolicy{left: t.client.opts.Retries}
+		}
+		if t.longestPause >= serverPatience && failed.Temporary() {
+			continue // the server tired of waiting for us, which is no fault of its own
+		}
+		wait, again := retries.next(req, failed, crowded)
 		if !again {
 			return nil, failed
 		}
@@ -44,87 +59,9 @@ func (c *Client) Get(ctx context.Context, req Request) (*Response, error) {
 			req.OnRetry(failed, wait)
 		}
 		if !pace.Sleep(ctx, wait) {
-			return nil, failure(ctx, &req, ctx.Err())
+			return nil, failure(ctx, req, ctx.Err())
 		}
 	}
-}
-
-func (c *Client) attempt(ctx context.Context, req *Request) (*Response, error) {
-	if b := c.remainders.take(ctx, req, c.opts.Limits.size(req.Kind)); b != nil {
-		// That a server has tired of an old response is no failure of this request.
-		if response, err := c.receive(ctx, req, b); err == nil {
-			return response, nil
-		}
-		req.Progress.reset()
-	}
-	b, err := c.open(ctx, req)
-	if err != nil {
-		return nil, err
-	}
-	return c.receive(ctx, req, b)
-}
-
-func (c *Client) receive(ctx context.Context, req *Request, b *body) (*Response, error) {
-	req.Progress.begin(b.info.FirstByte, b.expected)
-	response := &Response{Info: b.info, buffer: pool.New(b.expected)}
-	err := c.readPieces(ctx, *req, b, response)
-	if err == nil && req.Range == (Range{}) && !response.Compressed {
-		err = response.gunzipUnlabelled(b.limit)
-	}
-	if err != nil {
-		response.Release()
-		return nil, err
-	}
-	response.buffer = response.buffer.Fitted()
-	size := len(response.buffer.Data)
-	response.Body, response.Size, response.End = response.buffer.Data[:size:size], int64(size), time.Now()
-	return response, nil
-}
-
-// readPieces reads and closes b. While the server sends less of a range than it
-// was asked for, it asks for the rest.
-func (c *Client) readPieces(ctx context.Context, req Request, b *body, into *Response) error {
-	for pieces := 1; ; pieces++ {
-		var err error
-		into.buffer, err = into.buffer.Fill(b, b.expected)
-		if err == nil && c.remainders.keep(&req, b) {
-			return nil
-		}
-		b.close()
-		if !errors.Is(err, errShortRange) || !b.partial || b.read == 0 || pieces == mostPieces {
-			return err
-		}
-		req.Range = Range{Offset: req.Range.Offset + b.read, Length: b.want - b.read}
-		rest, restErr := c.open(ctx, &req)
-		if restErr != nil {
-			return err // the shortfall is the fault, and may be brief
-		}
-		if b = rest; b.info.Header.Get("ETag") != into.Header.Get("ETag") {
-			b.close()
-			return err // pieces of two versions must not be joined
-		}
-	}
-}
-
-// gunzipUnlabelled decompresses media that was stored as gzip and is served as
-// it is. Ciphertext may begin like gzip by chance, and is then left alone.
-func (r *Response) gunzipUnlabelled(limit int64) error {
-	if !bytes.HasPrefix(r.buffer.Data, gzipMagic) {
-		return nil
-	}
-	packed := &body{source: bytes.NewReader(r.buffer.Data), limit: limit, progress: new(Progress)}
-	if packed.gunzip() != nil {
-		return nil
-	}
-	plain, err := pool.New(0).Fill(packed, 0)
-	if err == nil {
-		r.buffer, plain, r.Compressed = plain, r.buffer, true
-	}
-	plain.Release()
-	if errors.Is(err, ErrTooLarge) {
-		return err
-	}
-	return nil
 }
 
 // Open makes one attempt at req and returns the bytes as they come, under the

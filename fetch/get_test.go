@@ -210,16 +210,15 @@ func TestConnectionOutlastsRedirectsAndRefusals(t *testing.T) {
 	assert.EqualValues(t, 1, dials.Load())
 }
 
-func TestBuffersFitAndKeepTheirContent(t *testing.T) {
+func TestBuffersKeepTheirContent(t *testing.T) {
 	random := rand.NewChaCha8([32]byte{})
-	content := make([]byte, (16<<20)+1<<20)
+	content := make([]byte, 17<<20)
 	_, _ = random.Read(content)
 	for _, size := range []int{0, 1, 1024, 32 << 10, 100_000, 3 << 20, len(content)} {
 		for _, claim := range []int{size, -1} {
 			client := clientOver(t, origin, Options{}, serving(content[:size], claim))
 			response := mustGet(t, client, Request{URL: origin, Kind: Segment})
 			require.True(t, bytes.Equal(content[:size], response.Body), "size %d, claim %d", size, claim)
-			assert.LessOrEqual(t, cap(response.buffer.Data), max(size*4/3, 2<<10))
 			assert.Equal(t, size, cap(response.Body), "another body's bytes must be out of reach")
 			response.Release()
 			response.Release()

@@ -10,6 +10,9 @@ import (
 	"github.com/hlsplay/hlsplay/internal/lazy"
 )
 
+// errBadRange means that the answer to a range request cannot be used.
+var errBadRange = errors.New("wrong byte range")
+
 func (r Range) valid() bool {
 	return r.Offset >= 0 && r.Length >= 0 && r.Length <= math.MaxInt64-r.Offset
 }
@@ -29,7 +32,7 @@ func (b *body) locate(wanted Range, response *http.Response) error {
 	switch {
 	case ok && (partial || wanted != Range{}): // some servers send a range as 200
 		if first > wanted.Offset {
-			return fmt.Errorf("asked for bytes from %d, but got bytes from %d", wanted.Offset, first)
+			return fmt.Errorf("%w: asked for bytes from %d, but got bytes from %d", errBadRange, wanted.Offset, first)
 		}
 		b.skip, b.partial = wanted.Offset-first, true
 		if wanted.Length == 0 && total > wanted.Offset {
@@ -38,7 +41,7 @@ func (b *body) locate(wanted Range, response *http.Response) error {
 	case !partial:
 		b.skip, b.info.RangeIgnored = wanted.Offset, wanted != Range{}
 	case wanted.Length == 0 || response.ContentLength != wanted.Length:
-		return errors.New("the partial response has no valid Content-Range")
+		return fmt.Errorf("%w: the partial response has no valid Content-Range", errBadRange)
 	}
 	b.expected -= b.skip
 	return nil

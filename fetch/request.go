@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/transfer/pool"
+	"github.com/hlsplay/hlsplay/internal/transfer/spool"
 )
 
 // Kind says what a resource is. It picks the size limit and appears in errors.
@@ -90,15 +90,15 @@ type Response struct {
 	Body []byte
 	Info
 
-	buffer *pool.Buffer
+	block spool.Block
 }
 
 // Release gives the memory of Body back for reuse, after which no slice of it
 // may be used. It is optional, may be repeated, and does nothing if r is nil.
 func (r *Response) Release() {
 	if r != nil {
-		r.buffer.Release()
-		r.Body, r.buffer = nil, nil
+		r.block.Release()
+		r.Body = nil
 	}
 }
 

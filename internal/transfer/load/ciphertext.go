@@ -30,11 +30,7 @@ func widen(span fetch.Range) fetch.Range {
 }
 
 // ciphertext is a resource under a whole-segment cipher.
-type ciphertext struct {
-	resource
-	fetched fetch.Range // span, perhaps widened
-	key     unlocked
-}
+type ciphertext struct{ payload }
 
 // open decrypts result.Data in place, or says what is wrong with it.
 func (c ciphertext) open(result *Result) error {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/transfer/spool"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -49,8 +50,10 @@ func (l *Loader) cachedSection(ctx context.Context, res resource, id initID, ext
 		res.keys = nil
 	}
 	id.local = res.local()
+	// Others may be waiting for this section, so it is never read-ahead.
+	res.share = spool.Share{Budget: l.budget}
 	cached, err := l.inits.get(ctx, id, func() (section, error) {
-		result, err := l.read(ctx, res)
+		result, err := l.read(ctx, res, new(runs))
 		if err != nil {
 			return section{}, err
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/transfer/spool"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -48,6 +49,7 @@ type resource struct {
 	hasInit    bool
 	prefetched []byte
 	progress   *fetch.Progress
+	share      spool.Share
 }
 
 // fault names the resource in an error.
@@ -63,80 +65,81 @@ type contentError struct{ error }
 
 func (e contentError) Unwrap() error { return e.error }
 
+// reject names the resource in a fault of its content, if there is one.
+func (r resource) reject(err error) error {
+	if err == nil {
+		return nil
+	}
+	return contentError{r.fault(err)}
+}
+
 // read fetches, decrypts and identifies a resource, twice if the content is bad.
-func (l *Loader) read(ctx context.Context, res resource) (*Result, error) {
+// It returns what it has not handed to out.
+func (l *Loader) read(ctx context.Context, res resource, out *runs) (*Result, error) {
 	tags, err := l.candidates(res.keys)
 	if err != nil {
 		return nil, res.fault(err)
 	}
-	result, err := l.readOnce(ctx, res, tags)
+	out.spool, out.taker = spool.New(res.share)
+	result, err := l.readOnce(ctx, res, tags, out)
 	if _, bad := errors.AsType[contentError](err); bad {
 		res.again, res.prefetched = true, nil
-		return l.readOnce(ctx, res, tags)
+		return l.readOnce(ctx, res, tags, out)
 	}
 	return result, err
 }
 
-func (l *Loader) readOnce(ctx context.Context, res resource, tags []playlist.Key) (*Result, error) {
+func (l *Loader) readOnce(ctx context.Context, res resource, tags []playlist.Key, out *runs) (*Result, error) {
 	var (
-		result = new(Result)
-		key    unlocked
-		span   = res.span
+		result  = new(Result)
+		content = payload{resource: res, fetched: res.span, keysByID: l.opts.KeysByID}
+		ended   = make(chan struct{})
 	)
 	if len(tags) > 0 && res.widens(tags[0].Method) {
-		span = widen(span)
+		content.fetched = widen(res.span)
+	}
+	span := content.fetched
+	download := res.prefetched == nil || span != res.span
+	if !download {
+		result.Data, result.Info = res.prefetched, fetch.Info{URL: res.url, Size: int64(len(res.prefetched))}
 	}
 	err := together(ctx, func(ctx context.Context) error {
-		return l.download(ctx, res, span, result)
-	}, len(tags) > 0, func(ctx context.Context) (err error) {
-		if key, err = l.unlock(ctx, res.source, tags); err != nil {
-			return res.fault(err)
+		if len(tags) > 0 {
+			err := guarded(func() (err error) {
+				content.key, err = l.unlock(ctx, res.source, tags)
+				return err
+			})
+			if err != nil {
+				return res.fault(err)
+			}
 		}
-		return nil
+		if !download {
+			return nil
+		}
+		return out.watch(ctx, content, ended)
+	}, download, func(ctx context.Context) error {
+		defer close(ended)
+		response, err := l.client.Get(spool.With(ctx, out.spool), res.request(fetch.Request{URL: res.url, Kind: res.kind, Range: span, Progress: res.progress}))
+		if err == nil {
+			result.Data, result.Info, result.response = response.Body, response.Info, response
+		}
+		return err
 	})
+	switch {
+	case err != nil:
+	case out.started():
+		err = content.reject(out.finish(result))
+	default:
+		err = content.reject(content.open(result))
+	}
 	if err != nil {
 		result.Release()
+		if errors.Is(err, ErrWrongKey) && !res.again {
+			l.keys.forget(content.key.cached)
+		}
 		return nil, err
 	}
-	result.Problems = append(result.Problems, key.problems...)
-	if err := l.open(res, span, key, result); err != nil {
-		result.Release()
-		if errors.Is(err, ErrWrongKey) && !res.again {
-			l.keys.forget(key.cached)
-		}
-		return nil, contentError{res.fault(err)}
-	}
 	return result, nil
-}
-
-func (l *Loader) download(ctx context.Context, res resource, span fetch.Range, into *Result) error {
-	if res.prefetched != nil && span == res.span {
-		into.Data, into.Info = res.prefetched, fetch.Info{URL: res.url, Size: int64(len(res.prefetched))}
-		return nil
-	}
-	response, err := l.client.Get(ctx, res.request(fetch.Request{URL: res.url, Kind: res.kind, Range: span, Progress: res.progress}))
-	if err == nil {
-		into.Data, into.Info, into.response = response.Body, response.Info, response
-	}
-	return err
-}
-
-// open turns result.Data, which is span of the resource, into media of a format.
-func (l *Loader) open(res resource, span fetch.Range, key unlocked, result *Result) error {
-	switch method := key.tag.Method; {
-	case encryptsSamples(method):
-		result.Key = &demux.Key{Bytes: key.bytes, IV: key.iv(res.sequence), ByID: l.opts.KeysByID}
-	case method != "" && len(result.Data) > 0:
-		return ciphertext{resource: res, fetched: span, key: key}.open(result)
-	}
-	result.Format = res.identify(result.Data)
-	// An empty segment is a gap, and an init section can vouch for binary data.
-	excused := len(result.Data) == 0 && (res.kind == fetch.Segment || res.text) ||
-		res.hasInit && !demux.IsText(result.Data)
-	if result.Format == demux.Unknown && !excused {
-		return notMedia(result.Data)
-	}
-	return nil
 }
 
 func (r resource) identify(data []byte) demux.Format {

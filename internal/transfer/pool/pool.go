@@ -2,8 +2,6 @@
 package pool
 
 import (
-	"errors"
-	"io"
 	"math/bits"
 	"sync"
 	"weak"
@@ -56,6 +54,7 @@ func New(claimed int64) *Buffer {
 	return Take(int(min(claimed, largestClaim)) + 1)
 }
 
+// Take returns an empty buffer with room for size bytes.
 func Take(size int) *Buffer {
 	if b := takeIdle(size); b != nil {
 		return b
@@ -81,6 +80,7 @@ func takeIdle(size int) *Buffer {
 	return nil
 }
 
+// Release gives the buffer back for reuse. It does nothing if b is nil.
 func (b *Buffer) Release() {
 	if b == nil {
 		return
@@ -92,26 +92,14 @@ func (b *Buffer) Release() {
 	idle.byCapacity[capacity] = append(idle.byCapacity[capacity], pointer)
 }
 
-// Fill appends all of r, which claims a size if that is positive. It returns the
-// buffer that now holds the data, even after an error.
-func (b *Buffer) Fill(r io.Reader, claimed int64) (*Buffer, error) {
-	claimed += int64(len(b.Data))
-	for {
-		if used := len(b.Data); used == cap(b.Data) {
-			size := int64(used) * 2
-			if claimed >= int64(used) {
-				size = min(int64(used)*growthFactor, claimed+1)
-			}
-			b = b.moved(int(size))
-		}
-		n, err := r.Read(b.Data[len(b.Data):cap(b.Data)])
-		b.Data = b.Data[:len(b.Data)+n]
-		if errors.Is(err, io.EOF) {
-			return b, nil
-		} else if err != nil {
-			return b, err
-		}
+// Grown trades a full buffer for a larger one. The body that fills it claims a
+// size, if positive.
+func (b *Buffer) Grown(claimed int64) *Buffer {
+	used := int64(len(b.Data))
+	if claimed < used {
+		return b.moved(int(used * 2))
 	}
+	return b.moved(int(min(max(used*growthFactor, largestClaim), claimed+1)))
 }
 
 // Fitted trades a buffer that grew too far for one that fits, since a player may
