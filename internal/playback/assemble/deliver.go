@@ -105,11 +105,12 @@ func (a *Assembler) Peek() *Item {
 	}
 	var next *Item
 	for _, l := range a.lanes {
-		if item := a.front(l); item != nil && (next == nil || item.DTS < next.DTS) {
+		if item := a.front(l); item != nil && (next == nil || item.DTS < next.DTS || item.DTS == next.DTS && l.id.before(a.peeked.id)) {
 			next, a.peeked = item, l
 		}
 	}
-	if next == nil || next.DTS > a.Horizon() {
+	// A sample at the horizon waits, since another track may yet bring one of the same time.
+	if horizon := a.Horizon(); next == nil || horizon < a.until && next.DTS > horizon-slack {
 		return nil
 	}
 	if a.peeked.feeder == a.lead() && a.peeked.timed() {
@@ -233,4 +234,13 @@ func (a *Assembler) openGate() bool {
 	}
 	a.from, a.gate = from, Start{}
 	return true
+}
+
+// before orders the samples of two tracks that have one decode time.
+func (id LaneID) before(other LaneID) bool {
+	order := []media.Kind{media.Video, media.Audio, media.Subtitle, media.Metadata}
+	if id.Kind != other.Kind {
+		return slices.Index(order, id.Kind) < slices.Index(order, other.Kind)
+	}
+	return id.Name < other.Name
 }
