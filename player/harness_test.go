@@ -2,6 +2,7 @@ package player_test
 
 import (
 	"context"
+	"hash/crc32"
 	"io"
 	"net/http"
 	"slices"
@@ -36,9 +37,10 @@ func virtual(t *testing.T, test func(t *testing.T, origin *hlstest.Origin)) {
 // delivered is a sample without its bytes.
 type delivered struct {
 	media.Sample
-	frame hlstest.Frame
-	text  string
-	after time.Duration // since the player was opened
+	frame    hlstest.Frame
+	text     string
+	checksum uint32        // of the bytes
+	after    time.Duration // since the player was opened
 }
 
 // playback is a player with a record of all that it does.
@@ -138,7 +140,7 @@ func (p *playback) WriteSample(sample media.Sample) error {
 		p.t.Fatalf("track %+v was not announced", *sample.Track)
 	}
 	_ = p.checker.WriteSample(sample)
-	record := delivered{Sample: sample, after: time.Since(p.opened)}
+	record := delivered{Sample: sample, checksum: crc32.ChecksumIEEE(sample.Data), after: time.Since(p.opened)}
 	if record.frame, _ = hlstest.Identify(sample.Data); !isTimed(record) {
 		record.text = string(sample.Data)
 	}
