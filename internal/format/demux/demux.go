@@ -23,9 +23,31 @@ type Demuxer interface {
 	Flush(out *Batch)
 }
 
-// Input is one segment or part, after whole-segment decryption.
+// Input is one segment or part, or a run of one, after whole-segment decryption.
 type Input struct {
 	Data []byte
+	// More is set if Data is a run of a segment, and more of the same segment
+	// follows. Runs may be cut at any byte, and the last may be empty. All have
+	// the same Key, Part and IFrame. An error ends the segment, and so does
+	// Flush, which takes it to be cut off. WebVTT is never given in runs.
+	//
+	// Whatever the cuts, the runs give each track the samples that one call
+	// gives it, on one clock, and the same kinds of problem, each once. What is
+	// judged of a segment as a whole comes with the last run. An fMP4 sample is
+	// given once it is whole; another frame once the head of the next has shown
+	// where it ends and how long it lasts. Decrypted samples wait until a few
+	// frames of audio have proved the key, where the codec allows that test.
+	//
+	// The results differ where one call looks further ahead than runs may hold:
+	//   - MPEG-TS: tables are awaited for 1 MiB, and a first keyframe or the
+	//     next timestamp of video for [MostHeld] bytes.
+	//   - Audio that begins with more than 64 untimed frames counts them from zero.
+	//   - An error may follow runs that gave samples.
+	//   - fMP4: a fragment's samples must lie between its moof and the next, or
+	//     are reported as lost. Decode times move back for a negative composition
+	//     offset only from the fragment that has it. emsg boxes are sorted by time
+	//     only among those that precede the same fragment.
+	More bool
 	// Key is nil unless the playlist declares sample encryption.
 	Key *Key
 	// Part is set for a partial segment, which needs no tables of its own.
@@ -57,16 +79,18 @@ type Batch struct {
 	// configuration does. Audio and video samples have a positive Duration.
 	Samples []media.Sample
 	// Carried counts the samples at the front of Samples that began in an
-	// earlier input.
+	// earlier segment or part. They may come with any run of this one.
 	Carried int
 	// Wraps is set if the clock wraps at 2^33 ticks of 90 kHz. All times in the
 	// batch are then unwrapped against one reference, but they may be off by a
 	// whole number of wraps together.
 	Wraps bool
 	// Untimed is set if the input gave no timestamp, so that its samples count
-	// on from the previous input, or from zero.
+	// on from the previous input, or from zero. Of a run, it tells of the segment
+	// so far, and stays unset until that has samples.
 	Untimed bool
 	// Clipped is how much video was dropped before the demuxer's first picture.
+	// It comes with the batch that has that picture.
 	Clipped  time.Duration
 	Problems []Problem
 
@@ -108,7 +132,7 @@ func (b *Batch) Blame(earlier bool, code Code, format string, args ...any) {
 type Problem struct {
 	Code    Code
 	Message string
-	// Earlier is set if the fault is at the end of the previous input.
+	// Earlier is set if the fault is at the end of the previous segment or part.
 	Earlier bool
 }
 

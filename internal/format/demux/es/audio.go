@@ -1,6 +1,9 @@
 package es
 
 import (
+	"bytes"
+	"slices"
+
 	"github.com/hlsplay/hlsplay/decrypt"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/id3"
@@ -14,26 +17,38 @@ type Audio struct {
 	track    *media.Track
 	format   format
 	clock    audioClock
+	lock     audioLock
 
-	buf        []byte
-	carried    int // bytes of buf from an earlier input
-	heldCipher *decrypt.SampleAES
-	stamps     stamps
-	losses     []int // offsets at which bytes are missing
-	adrift     bool  // a frame need not begin where the last one ended
+	buf     []byte
+	carried int // bytes of buf from an earlier segment
+	stamps  stamps
+	losses  []int // offsets at which bytes are missing
+	framing framing
 
-	// untestable is set once an AAC frame ends oddly where encryption has no say.
-	untestable bool
-	undecided  evidence // of earlier inputs
+	// cuts and tags are empty between inputs, but for those that wait for a later
+	// run of their segment.
+	cuts []cut
+	tags []Tag
+	// timedTags are those of the latest input whose time is known.
+	timedTags []Tag
+}
 
-	// packed streams have tags between frames.
-	packed  bool
-	tags    []Tag
-	tagged  bool  // a tag has given a time
-	tagTime int64 // the last, unwrapped
+// Boundary is the place in a stream at which an input ends.
+type Boundary uint8
 
-	cuts  []cut
-	parts [][]byte
+// The boundaries.
+const (
+	EndOfRun Boundary = iota
+	EndOfSegment
+	EndOfStream
+)
+
+// BoundaryOf returns the boundary that follows an input.
+func BoundaryOf(in demux.Input) Boundary {
+	if in.More {
+		return EndOfRun
+	}
+	return EndOfSegment
 }
 
 // cut is a frame on its way to becoming a sample.
@@ -42,6 +57,7 @@ type cut struct {
 	at      int
 	data    []byte
 	damaged bool
+	carried bool // it began in an earlier segment
 }
 
 // Tag is an ID3 tag between the frames of packed audio.
@@ -69,47 +85,87 @@ func (a *Audio) Lose() { a.losses = append(a.losses, len(a.buf)) }
 func (a *Audio) Seen() bool { return a.track != nil }
 
 // End delivers the whole frames of an input, decrypted if cipher is not nil, and
-// keeps the rest for the next input unless this is the last.
-func (a *Audio) End(out *demux.Batch, cipher *decrypt.SampleAES, last bool) error {
-	return a.end(out, Keep(out, a.buf), cipher, last)
+// keeps the rest for the next input unless the stream ends.
+func (a *Audio) End(out *demux.Batch, cipher *decrypt.SampleAES, at Boundary) error {
+	return a.end(out, Keep(out, a.buf), cipher, at)
 }
 
-// Packed is Write and End for a whole input of packed audio, which its samples
-// may point into. The tags that it returns are valid until the next call.
-func (a *Audio) Packed(out *demux.Batch, data []byte, cipher *decrypt.SampleAES, last bool) ([]Tag, error) {
-	a.packed, a.tags = true, a.tags[:0]
+// Packed is Write and End for an input of packed audio, which its samples may
+// point into. The tags that it returns are valid until the next call.
+func (a *Audio) Packed(out *demux.Batch, data []byte, cipher *decrypt.SampleAES, at Boundary) ([]Tag, error) {
+	a.framing.packed, a.timedTags = true, a.timedTags[:0]
+	if at == EndOfRun && len(a.buf)+len(data) < a.framing.awaited {
+		a.Write(data)
+		return nil, nil
+	}
 	if len(a.buf) > 0 {
 		data = append(append(out.Alloc(len(a.buf) + len(data))[:0], a.buf...), data...)
 	}
-	err := a.end(out, data, cipher, last)
-	return a.tags, err
+	err := a.end(out, data, cipher, at)
+	return a.timedTags, err
 }
 
-func (a *Audio) end(out *demux.Batch, data []byte, cipher *decrypt.SampleAES, last bool) error {
-	used := a.split(out, data, last)
-	err := a.unlock(cipher)
-	if err == nil {
-		a.deliver(out)
+func (a *Audio) end(out *demux.Batch, data []byte, cipher *decrypt.SampleAES, at Boundary) (err error) {
+	oldCuts, oldTags := len(a.cuts), len(a.tags)
+	used := a.split(out, data, at)
+	a.lock.noteTags(a.tags[oldTags:])
+	if at == EndOfRun && (a.awaitsTimestamp() || a.framing.packed && a.lock.awaitsEvidence(a.cuts, cipher)) {
+		for i := oldCuts; i < len(a.cuts); i++ {
+			a.cuts[i].data = bytes.Clone(a.cuts[i].data)
+		}
 	} else {
-		used = len(data)
-		a.stamps.clear()
+		if err = a.lock.unlock(a.cuts, cipher, a.framing.packed, at); err == nil {
+			oldTags = max(oldTags-a.deliver(out, at), 0)
+		} else {
+			used, at = len(data), EndOfSegment
+			a.stamps.clear()
+			a.tags = slices.Delete(a.tags, 0, len(a.tags))
+		}
+		a.cuts = slices.Delete(a.cuts, 0, len(a.cuts))
+		if used >= a.carried {
+			a.lock.heldCipher = cipher
+		}
 	}
-	if used >= a.carried {
-		a.heldCipher = cipher
+	for i := oldTags; i < len(a.tags); i++ {
+		a.tags[i].Data = bytes.Clone(a.tags[i].Data)
 	}
-	a.buf = append(a.buf[:0], data[used:]...)
-	a.carried, a.losses = len(a.buf), a.losses[:0]
-	a.stamps.shift(-used)
-	clear(a.cuts)
-	a.cuts = a.cuts[:0]
+	a.keep(data, used, at)
 	return err
 }
 
-// deliver times the frames and hands them over.
-func (a *Audio) deliver(out *demux.Batch) {
+// keep copies the bytes that are not used yet, for the next input.
+func (a *Audio) keep(data []byte, used int, at Boundary) {
+	a.buf, a.losses = append(a.buf[:0], data[used:]...), a.losses[:0]
+	a.stamps.shift(-used)
+	for i := range a.cuts {
+		a.cuts[i].at -= used
+	}
+	if a.carried = max(a.carried-used, 0); at != EndOfRun {
+		a.carried, a.clock.settled = len(a.buf), false
+		a.framing.endSegment()
+		a.lock.endSegment()
+	}
+}
+
+// awaitsTimestamp reports whether the stream's first frames have no time yet,
+// and are few enough to wait for a timestamp to count back from.
+func (a *Audio) awaitsTimestamp() bool {
+	const mostUntimed = 64
+	if a.clock.rate > 0 || len(a.cuts) == 0 || len(a.cuts) > mostUntimed || len(a.tags) > mostUntimed {
+		return false
+	}
+	return !a.stamps.pending() || a.stamps.all[a.stamps.used].at > a.cuts[len(a.cuts)-1].at
+}
+
+// KeyInDoubt reports whether too few frames of the segment have been tested for
+// a wrong or missing key to show.
+func (a *Audio) KeyInDoubt() bool { return a.lock.inDoubt() }
+
+// deliver times the frames and hands them over. It returns the number of tags
+// that it has timed.
+func (a *Audio) deliver(out *demux.Batch, at Boundary) (timed int) {
 	a.clock.begin()
 	first := len(out.Samples)
-	tags := a.tags
 	for i, c := range a.cuts {
 		if c.format != a.format {
 			a.format, a.track = c.format, newAudioTrack(a.template, c.format, c.data)
@@ -119,10 +175,10 @@ func (a *Audio) deliver(out *demux.Batch) {
 		}
 		a.clock.setRate(int64(c.rate))
 		if s, found := a.stamps.take(c.at); found {
-			backdate(out.Samples[first:], a.clock.set(s.pts, c.samples, c.at < a.carried))
+			backdate(out.Samples[first:], a.clock.set(s.pts, c.samples, c.carried))
 		}
-		for ; len(tags) > 0 && tags[0].next == i; tags = tags[1:] {
-			tags[0].Time = a.clock.now()
+		for ; timed < len(a.tags) && a.tags[timed].next == i; timed++ {
+			a.tags[timed].Time = a.clock.now()
 		}
 		sample := media.Sample{Track: a.track, Duration: int64(c.samples), Flags: media.Keyframe, Data: c.data}
 		sample.DTS, sample.PTS = a.clock.next, a.clock.next
@@ -131,16 +187,28 @@ func (a *Audio) deliver(out *demux.Batch) {
 		}
 		a.clock.next += sample.Duration
 		if c.data != nil {
-			Emit(out, sample, c.at < a.carried)
+			Emit(out, sample, c.carried)
 		}
 	}
-	for i := range tags {
-		if tags[i].HasTimestamp {
-			tags[i].Time = tags[i].Timestamp
-		} else {
-			tags[i].Time = a.clock.now()
+	return a.deliverTags(timed, at)
+}
+
+// deliverTags moves the timed tags to timedTags. The others, which no frame
+// follows yet, wait for one while the segment goes on.
+func (a *Audio) deliverTags(timed int, at Boundary) int {
+	const mostWaiting = 8
+	for i := timed; i < len(a.tags); i++ {
+		tag := &a.tags[i]
+		if tag.next, tag.Time = 0, a.clock.now(); tag.HasTimestamp {
+			tag.Time = tag.Timestamp
 		}
 	}
+	if at != EndOfRun || len(a.tags)-timed > mostWaiting {
+		timed = len(a.tags)
+	}
+	a.timedTags = append(a.timedTags, a.tags[:timed]...)
+	a.tags = slices.Delete(a.tags, 0, timed)
+	return timed
 }
 
 // backdate moves the frames that came before the stream's first timestamp.

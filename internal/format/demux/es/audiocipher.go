@@ -12,24 +12,66 @@ import (
 	"github.com/hlsplay/hlsplay/media"
 )
 
-// unlock decrypts the frames of an input, each with the key of the input in
+// audioLock decrypts the frames of an audio stream, and tells a wrong key.
+type audioLock struct {
+	heldCipher *decrypt.SampleAES // of the segment in which the carried bytes began
+	// untestable is set once an AAC frame ends oddly where encryption has no say.
+	untestable bool
+	undecided  evidence // of earlier segments
+	previous   []byte   // the last frame tested; a repeat is no further evidence
+	parts      [][]byte
+
+	// The rest is of the current segment.
+	described bool // a tag has described the audio as encrypted
+	decided   bool // it is settled whether the key applies
+	plain     bool // and it does not
+	frames    int  // that were decrypted, or should have been
+	evidence  evidence
+}
+
+func (l *audioLock) endSegment() {
+	l.described, l.decided, l.plain, l.frames, l.evidence = false, false, false, 0, evidence{}
+}
+
+func (l *audioLock) noteTags(tags []Tag) {
+	l.described = l.described || slices.ContainsFunc(tags, func(tag Tag) bool { return tag.HasDescription })
+}
+
+// awaitsEvidence reports whether more frames of packed audio are needed to tell
+// whether they are encrypted at all.
+func (l *audioLock) awaitsEvidence(cuts []cut, cipher *decrypt.SampleAES) bool {
+	const mostWaiting = 1024
+	if cipher == nil || l.described || l.decided || len(cuts) == 0 || len(cuts) > mostWaiting {
+		return false
+	}
+	e := l.examine(cuts, evidence{})
+	return e.failed == 0 && e.passed < plenty && !l.untestable
+}
+
+// unlock decrypts the frames of an input, each with the key of the segment in
 // which it began, and fails if what results is plainly not audio.
-func (a *Audio) unlock(cipher *decrypt.SampleAES) error {
+func (l *audioLock) unlock(cuts []cut, cipher *decrypt.SampleAES, packed bool, at Boundary) error {
 	// Packed audio has no table to tell whether it is encrypted. Its description
 	// is only a hint, which some writers omit and others always add.
-	described := slices.ContainsFunc(a.tags, func(tag Tag) bool { return tag.HasDescription })
-	if a.packed && cipher != nil && !described && a.examine().clear() {
+	if packed && !l.decided && len(cuts) > 0 {
+		l.decided, l.plain = true, cipher != nil && !l.described && l.examine(cuts, evidence{}).clear()
+	}
+	if l.plain {
 		cipher = nil
 	}
-	for i := range a.cuts {
-		if c := &a.cuts[i]; c.at < a.carried {
-			a.decrypt(c, a.heldCipher)
+	for i := range cuts {
+		if c := &cuts[i]; c.carried {
+			l.decrypt(c, l.heldCipher)
 		} else {
-			a.decrypt(c, cipher)
+			l.decrypt(c, cipher)
 		}
 	}
+	if cipher == nil && !l.described {
+		return nil
+	}
+	l.frames, l.evidence = l.frames+len(cuts), l.examine(cuts, l.evidence)
 	switch {
-	case cipher == nil && !described || !a.weigh():
+	case at == EndOfRun && (l.evidence.tested() < plenty || !l.evidence.garbled()), !l.weigh():
 		return nil
 	case cipher == nil:
 		return demux.ErrEncrypted
@@ -37,19 +79,27 @@ func (a *Audio) unlock(cipher *decrypt.SampleAES) error {
 	return demux.ErrWrongKey
 }
 
-// weigh reports whether the frames are garbled. One input may hold too few that
-// can be tested, so evidence adds up until it is clear either way.
-func (a *Audio) weigh() (garbled bool) {
-	e := a.examine()
-	sum := evidence{passed: a.undecided.passed + e.passed, failed: a.undecided.failed + e.failed}
-	garbled = !a.untestable && (e.garbled() || sum.garbled())
-	if a.undecided = sum; garbled || sum.failed == 0 || sum.passed+sum.failed >= plenty {
-		a.undecided = evidence{}
+// inDoubt reports whether the key has yet to be proved, and soon may be. Only
+// one AAC frame in sixteen can be tested.
+func (l *audioLock) inDoubt() bool {
+	const longestWait = 128 // frames
+	e := l.evidence
+	return l.frames > 0 && !l.untestable && !e.clear() && e.tested() < plenty && (e.failed > 0 || l.frames < longestWait)
+}
+
+// weigh reports whether the frames are garbled. One segment may hold too few
+// that can be tested, so evidence adds up until it is clear either way.
+func (l *audioLock) weigh() (garbled bool) {
+	e := l.evidence
+	sum := evidence{passed: l.undecided.passed + e.passed, failed: l.undecided.failed + e.failed}
+	garbled = !l.untestable && (e.garbled() || sum.garbled())
+	if l.undecided = sum; garbled || sum.failed == 0 || sum.tested() >= plenty {
+		l.undecided = evidence{}
 	}
 	return garbled
 }
 
-func (a *Audio) decrypt(c *cut, cipher *decrypt.SampleAES) {
+func (l *audioLock) decrypt(c *cut, cipher *decrypt.SampleAES) {
 	switch {
 	case cipher == nil:
 	case c.damaged:
@@ -57,13 +107,13 @@ func (a *Audio) decrypt(c *cut, cipher *decrypt.SampleAES) {
 	case c.codec == media.AAC:
 		cipher.DecryptAudio(c.data)
 	case c.codec == media.AC3, c.codec == media.EAC3:
-		a.parts = a.parts[:0]
+		l.parts = l.parts[:0]
 		for rest := c.data; len(rest) > 0; {
 			size := syncframeSize(rest)
-			a.parts, rest = append(a.parts, rest[:size]), rest[size:]
+			l.parts, rest = append(l.parts, rest[:size]), rest[size:]
 		}
-		cipher.DecryptAudio(a.parts...)
-		clear(a.parts)
+		cipher.DecryptAudio(l.parts...)
+		clear(l.parts)
 	}
 }
 
@@ -81,36 +131,40 @@ type evidence struct{ passed, failed int }
 // plenty is how many tested frames settle the matter.
 const plenty = 16
 
+func (e evidence) tested() int { return e.passed + e.failed }
+
 func (e evidence) clear() bool { return e.passed >= 4 && e.failed == 0 }
 
 func (e evidence) garbled() bool { return e.failed >= 3 && 2*e.failed > e.passed }
 
 // examine tests the CRC of Dolby frames, and the end marker of those AAC frames
-// whose last byte falls in an encrypted block.
-func (a *Audio) examine() (e evidence) {
-	var previous []byte
-	for _, c := range a.cuts {
+// whose last byte falls in an encrypted block. It adds the results to e.
+func (l *audioLock) examine(cuts []cut, e evidence) evidence {
+	if e.tested() == 0 {
+		l.previous = l.previous[:0]
+	}
+	for _, c := range cuts {
 		var ok bool
 		switch {
-		case c.damaged || bytes.Equal(c.data, previous) || e.passed+e.failed >= plenty:
+		case c.damaged || bytes.Equal(c.data, l.previous) || e.tested() >= plenty:
 			continue
 		case c.codec == media.AC3, c.codec == media.EAC3:
 			ok = dolbyCRC(c.data[2:syncframeSize(c.data)]) == 0
 		case c.codec != media.AAC:
 			continue
 		case len(c.data) < 2*aes.BlockSize || len(c.data)%aes.BlockSize != 0:
-			a.untestable = a.untestable || len(c.data)%aes.BlockSize >= 2 && !endsLikeAAC(c.data)
+			l.untestable = l.untestable || len(c.data)%aes.BlockSize >= 2 && !endsLikeAAC(c.data)
 			continue
 		default:
 			ok = endsLikeAAC(c.data)
 		}
-		if previous = c.data; ok {
+		if l.previous = append(l.previous[:0], c.data...); ok {
 			e.passed++
 		} else {
 			e.failed++
 		}
 	}
-	if a.untestable {
+	if l.untestable {
 		return evidence{}
 	}
 	return e

@@ -12,31 +12,50 @@ import (
 type ending int
 
 const (
-	moreToCome ending = iota
+	moreToCome  ending = iota // another segment, which may or may not go on from here
+	moreOfInput               // the rest of the same segment
 	lostBytes
 	endOfStream
 )
 
-// leastUnread bytes of junk, if they are most of an input, are lost sound and
+// leastUnread bytes of junk, if they are most of a segment, are lost sound and
 // not just the end of a frame that began before it.
 const leastUnread = 2 << 10
 
+// framing is what the search for frames remembers from one input to the next.
+type framing struct {
+	expected format // that of the last frame
+	adrift   bool   // a frame need not begin where the last one ended
+
+	// packed streams have tags between frames.
+	packed  bool
+	tagged  bool  // a tag has given a time
+	tagTime int64 // the last, unwrapped
+	awaited int   // the size of a tag that has begun to arrive, or 0
+
+	// Bytes of the current segment. unread is the junk that cannot be padding.
+	size, junk, unread int
+}
+
+func (f *framing) endSegment() { f.size, f.junk, f.unread = 0, 0, 0 }
+
 // split finds the frames and tags in data, and returns how much of it is done with.
-func (a *Audio) split(out *demux.Batch, data []byte, last bool) int {
-	s := splitter{Audio: a, out: out, expected: a.format}
+func (a *Audio) split(out *demux.Batch, data []byte, boundary Boundary) int {
+	s := splitter{Audio: a, framing: &a.framing, out: out}
 	at := 0
+	s.awaited = 0
 	for _, loss := range a.losses {
-		at, a.adrift = s.run(data[:loss], at, lostBytes), true
+		at, s.adrift = s.run(data[:loss], at, lostBytes), true
 	}
-	if last {
-		at = s.run(data, at, endOfStream)
-	} else {
-		at = s.run(data, at, moreToCome)
+	at = s.run(data, at, [...]ending{EndOfRun: moreOfInput, EndOfSegment: moreToCome, EndOfStream: endOfStream}[boundary])
+	if boundary == EndOfRun {
+		s.size += at
+		return at
 	}
 	if s.junk > 0 {
 		out.Report(demux.JunkBytes, "skipped %d bytes that belong to no audio frame", s.junk)
 	}
-	if s.unread >= leastUnread && s.unread > len(data)/2 {
+	if s.unread >= leastUnread && s.unread > (s.size+len(data))/2 {
 		out.Report(demux.DamagedMedia, "%d bytes of audio are unreadable, or in a format that is not supported", s.junk)
 	}
 	return at
@@ -44,15 +63,35 @@ func (a *Audio) split(out *demux.Batch, data []byte, last bool) int {
 
 type splitter struct {
 	*Audio
-	out      *demux.Batch
-	expected format // that of the last frame
-	junk     int
-	unread   int // the junk that cannot be padding
+	*framing
+	out *demux.Batch
+}
+
+// decidable reports whether the rest of the segment could not change what is
+// made of the bytes at the front of data.
+func (s *splitter) decidable(data []byte) bool {
+	// A frame in doubt is searched for another, which is checked against a third.
+	const lookahead, largestTag = 16 << 10, 16 << 20
+	const header = max(longestHeader, id3.HeaderSize)
+	if len(data) < header || s.packed && len(data) <= oldTagSize && bytes.HasPrefix(data, []byte("TAG")) {
+		return false
+	}
+	if size := id3.Size(data); s.packed && size > 0 {
+		if size > len(data) && size <= largestTag {
+			s.awaited = size
+		}
+		return s.awaited == 0
+	}
+	f, ok := s.read(data)
+	if !ok || len(data) >= f.size+lookahead {
+		return true
+	}
+	return len(data) >= f.size+header && (s.confirmed(data, f) || !s.adrift && s.begins(data[f.size:]))
 }
 
 // run reads data from an offset, and returns where it stopped to wait for more.
 func (s *splitter) run(data []byte, at int, end ending) int {
-	for at < len(data) {
+	for at < len(data) && (end != moreOfInput || s.decidable(data[at:])) {
 		size := s.readTag(data, at)
 		if size == 0 {
 			size = s.cutFrame(data, at, end)
@@ -147,7 +186,7 @@ func (s *splitter) indexFrame(data []byte, f frame) int {
 }
 
 func (s *splitter) accept(data []byte, at int, f frame) int {
-	s.cuts = append(s.cuts, cut{frame: f, at: at, data: data[f.header:len(data):len(data)]})
+	s.cuts = append(s.cuts, cut{frame: f, at: at, data: data[f.header:len(data):len(data)], carried: at < s.carried})
 	s.expected, s.adrift = f.format, false
 	return len(data)
 }
@@ -162,9 +201,11 @@ func (s *splitter) cutShort(data []byte, at int, f frame, end ending) int {
 	return len(data)
 }
 
+// oldTagSize is that of ID3v1.
+const oldTagSize = 128
+
 // readTag returns the size of the ID3 tag at an offset of packed audio, or 0.
 func (s *splitter) readTag(data []byte, at int) int {
-	const oldTagSize = 128
 	rest := data[at:]
 	if !s.packed {
 		return 0

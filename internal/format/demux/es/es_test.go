@@ -37,7 +37,7 @@ func TestEAC3FrameTakesItsDependentSubstream(t *testing.T) {
 	a := NewAudio(media.Track{})
 	a.Write(bytes.Repeat(frame, 2))
 	var out demux.Batch
-	require.NoError(t, a.End(&out, nil, false))
+	require.NoError(t, a.End(&out, nil, EndOfSegment))
 	require.Len(t, out.Samples, 2)
 	assert.Equal(t, frame, out.Samples[1].Data)
 	assert.EqualValues(t, 1536, out.Samples[1].DTS)

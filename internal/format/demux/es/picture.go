@@ -17,6 +17,8 @@ type picture struct {
 	paired  bool // its second field has begun
 	guessed bool // it is a keyframe only for as long as all its slices are intra
 	carried bool
+	copied  bool // Data is its own, and outlives the input
+	vetted  bool // its timestamp has been compared with the one before
 
 	hasDTS, hasPTS bool
 }
@@ -128,39 +130,4 @@ func (v *Video) finishPicture(count int) {
 	}
 	v.done = append(v.done, p)
 	v.units, v.owned, v.open = slices.Delete(v.units, 0, count), 0, picture{}
-}
-
-// deliver times the finished pictures and hands them over.
-func (v *Video) deliver() {
-	finished := len(v.done)
-	if v.open.begun {
-		v.done = append(v.done, v.open)
-	}
-	v.clock.assign(v.done, finished, v.single)
-	if v.open.begun {
-		v.open = v.done[finished]
-	}
-	for _, p := range v.done[v.undecodable():finished] {
-		if p.Track != nil {
-			Emit(v.out, p.Sample, p.carried)
-			v.delivered = true
-		}
-	}
-	clear(v.done)
-	v.done = v.done[:0]
-}
-
-// undecodable counts the pictures that precede the stream's first keyframe. If
-// none is in sight they are kept, for some streams never mark one.
-func (v *Video) undecodable() int {
-	if v.delivered {
-		return 0
-	}
-	first := slices.IndexFunc(v.done, func(p picture) bool { return p.Track != nil && p.Flags.Has(media.Keyframe) })
-	if first <= 0 {
-		return 0
-	}
-	v.out.Report(demux.UndecodableStart, "dropped %d pictures that precede the first keyframe", first)
-	v.out.Clipped = max(v.done[first].Track.Time(v.done[first].DTS-v.done[0].DTS), 0)
-	return first
 }

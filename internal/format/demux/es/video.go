@@ -81,8 +81,13 @@ func (v *Video) Prime(track *media.Track) {
 // are slices of it, in order, and samples may take its place. With single, all
 // that follows the first picture is ignored.
 func (v *Video) Begin(out *demux.Batch, lent []byte, single bool) {
-	v.out, v.lent, v.consumed, v.due = out, lent, 0, 0
+	v.Resume(out, lent)
 	v.single, v.sealed = single, false
+}
+
+// Resume is Begin for a later run of the same segment.
+func (v *Video) Resume(out *demux.Batch, lent []byte) {
+	v.out, v.lent, v.consumed, v.due = out, lent, 0, 0
 }
 
 // SetCipher sets the cipher of NAL units that begin from now on; nil is none.
@@ -123,17 +128,31 @@ func (v *Video) Lose() {
 // Seen reports whether the stream has had any picture.
 func (v *Video) Seen() bool { return v.seen }
 
-// End delivers the finished pictures, and copies the last one for later.
+// Pause ends a run. It delivers the pictures whose times no later run can
+// change, and copies the rest.
+func (v *Video) Pause() {
+	v.scan()
+	v.dropOversized()
+	v.deliverSettled()
+	v.release()
+}
+
+func (v *Video) dropOversized() {
+	if len(v.buf)-v.floor > largestPicture {
+		v.out.Report(demux.DamagedMedia, "dropped a picture of more than %d MiB", largestPicture>>20)
+		v.forget()
+	}
+}
+
+// End ends a segment. It delivers the finished pictures, and copies the last
+// one for later.
 func (v *Video) End() {
 	v.scan()
 	if v.single {
 		v.closeUnit(len(v.buf))
 		v.seal()
 	}
-	if len(v.buf)-v.floor > largestPicture {
-		v.out.Report(demux.DamagedMedia, "dropped a picture of more than %d MiB", largestPicture>>20)
-		v.forget()
-	}
+	v.dropOversized()
 	v.deliver()
 	for i := range v.units {
 		v.units[i].carried = true

@@ -39,16 +39,7 @@ func newVideoClock(name media.Codec, sets *codec.ParameterSets) videoClock {
 // no duration, and come first in the next call.
 func (c *videoClock) assign(pictures []picture, finished int, sparse bool) {
 	c.unstampRepeats(pictures)
-	from := -1 // the last picture that has a DTS
-	for i := range pictures {
-		if !pictures[i].hasDTS {
-			continue
-		}
-		if from >= 0 {
-			c.span(pictures[from:i+1], sparse)
-		}
-		from = i
-	}
+	from := c.spanAll(pictures, sparse)
 	if len(pictures) == 0 {
 		return
 	}
@@ -65,11 +56,52 @@ func (c *videoClock) assign(pictures []picture, finished int, sparse bool) {
 	}
 }
 
+// settled counts the pictures whose times later pictures cannot change: those
+// before the last DTS, if there are two.
+func (c *videoClock) settled(pictures []picture) (count int) {
+	c.unstampRepeats(pictures)
+	stamped := false
+	for i := range pictures {
+		if pictures[i].hasDTS && stamped {
+			count = i
+		}
+		stamped = stamped || pictures[i].hasDTS
+	}
+	return count
+}
+
+// assignSettled times the settled pictures, which are all but the last given.
+func (c *videoClock) assignSettled(pictures []picture, sparse bool) {
+	last := c.spanAll(pictures, sparse)
+	c.countBack(pictures)
+	for i := range pictures[:last] {
+		c.present(&pictures[i])
+	}
+	c.end = pictures[last-1].DTS + pictures[last-1].Duration
+}
+
+// spanAll times the pictures between those that have a DTS, and returns the
+// index of the last that has one, or -1.
+func (c *videoClock) spanAll(pictures []picture, sparse bool) int {
+	from := -1
+	for i := range pictures {
+		if !pictures[i].hasDTS {
+			continue
+		}
+		if from >= 0 {
+			c.span(pictures[from:i+1], sparse)
+		}
+		from = i
+	}
+	return from
+}
+
 // unstampRepeats disregards a timestamp that only repeats the one before.
 func (c *videoClock) unstampRepeats(pictures []picture) {
 	for i := range pictures {
 		p := &pictures[i]
-		if !p.hasDTS || p.Duration > 0 { // One with a duration has been here before.
+		vetted := p.vetted
+		if p.vetted = true; vetted || !p.hasDTS {
 			continue
 		}
 		if c.stamped && p.DTS == c.lastDTS {

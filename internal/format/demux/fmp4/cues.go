@@ -24,7 +24,7 @@ type cue struct {
 	id         string
 	track      *media.Track
 	start, end int64
-	carried    bool // it began in an earlier input
+	carried    bool // it began in an earlier segment
 }
 
 // cueQueue joins the pieces into which samples cut a track's cues.
@@ -55,10 +55,23 @@ func (q *cueQueue) add(piece cue) {
 
 func (c *cue) reaches(ticks int64) bool { return c.end+c.track.Ticks(cueSlack) >= ticks }
 
+// boundary is the place in a stream at which cues are delivered.
+type boundary uint8
+
+const (
+	endOfRun boundary = iota
+	endOfSegment
+	endOfStream
+)
+
 // finished counts the cues before the first one that may go on.
-func (q *cueQueue) finished() int {
+func (q *cueQueue) finished(at boundary) int {
+	const mostWaiting = 1024 // behind one long cue, within a segment
 	for i, c := range q.held {
-		if c.reaches(q.reached) && c.start < q.reached && q.reached-c.start < c.track.Ticks(longestHold) {
+		switch {
+		case at == endOfStream || !c.reaches(q.reached):
+		case at == endOfRun && len(q.held)-i < mostWaiting,
+			c.start < q.reached && q.reached-c.start < c.track.Ticks(longestHold):
 			return i
 		}
 	}
@@ -66,25 +79,23 @@ func (q *cueQueue) finished() int {
 }
 
 // keep leaves only the given cues in the queue, for the next input.
-func (q *cueQueue) keep(cues []cue) {
+func (q *cueQueue) keep(cues []cue, at boundary) {
 	q.held = append(q.held[:0], cues...)
 	clear(q.latest)
 	for i := range q.held {
-		q.held[i].carried, q.latest[q.held[i].content] = true, i
+		c := &q.held[i]
+		c.carried, q.latest[c.content] = c.carried || at != endOfRun, i
 	}
 }
 
-// deliverCues adds the finished cues, or all, to out.
-func (d *Demuxer) deliverCues(out *demux.Batch, all bool) {
+// deliverCues adds the finished cues to out.
+func (d *Demuxer) deliverCues(out *demux.Batch, at boundary) {
 	ready := d.retired
 	d.retired = nil
 	for _, t := range d.tracks() {
-		count := len(t.cues.held)
-		if !all {
-			count = t.cues.finished()
-		}
+		count := t.cues.finished(at)
 		ready = append(ready, t.cues.held[:count]...)
-		t.cues.keep(t.cues.held[count:])
+		t.cues.keep(t.cues.held[count:], at)
 	}
 	var carried []media.Sample
 	for _, c := range ready {
@@ -94,7 +105,7 @@ func (d *Demuxer) deliverCues(out *demux.Batch, all bool) {
 			out.Samples = append(out.Samples, c.sample(out))
 		}
 	}
-	out.Samples, out.Carried = slices.Insert(out.Samples, 0, carried...), len(carried)
+	out.Samples, out.Carried = slices.Insert(out.Samples, out.Carried, carried...), out.Carried+len(carried)
 }
 
 // discardNewCues forgets the cues that began in an input that has failed.
@@ -102,7 +113,7 @@ func (d *Demuxer) discardNewCues() {
 	isNew := func(c cue) bool { return !c.carried }
 	d.retired = slices.DeleteFunc(d.retired, isNew)
 	for _, t := range d.tracks() {
-		t.cues.keep(slices.DeleteFunc(t.cues.held, isNew))
+		t.cues.keep(slices.DeleteFunc(t.cues.held, isNew), endOfSegment)
 	}
 }
 

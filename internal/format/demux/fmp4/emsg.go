@@ -29,6 +29,7 @@ type messageQueue struct {
 	// recent has the messages of the last input that had any. Packagers repeat
 	// a message in every segment for as long as it lasts.
 	recent map[messageKey]bool
+	seen   map[messageKey]bool // in this segment; nil before the first
 }
 
 type message struct {
@@ -87,7 +88,10 @@ func (q *messageQueue) deliver(start int64, out *demux.Batch) {
 	if len(q.pending) == 0 {
 		return
 	}
-	first, seen := len(out.Samples), map[messageKey]bool{}
+	if q.seen == nil {
+		q.seen = map[messageKey]bool{}
+	}
+	first, seen := len(out.Samples), q.seen
 	for _, m := range q.pending {
 		s := m.sample
 		if m.relative {
@@ -101,8 +105,13 @@ func (q *messageQueue) deliver(start int64, out *demux.Batch) {
 		seen[key] = true
 	}
 	slices.SortStableFunc(out.Samples[first:], func(a, b media.Sample) int { return cmp.Compare(a.PTS, b.PTS) })
-	q.recent = seen
 	q.discard()
+}
+
+func (q *messageQueue) endSegment() {
+	if q.seen != nil {
+		q.recent, q.seen = q.seen, nil
+	}
 }
 
 func (q *messageQueue) discard() {
@@ -110,20 +119,31 @@ func (q *messageQueue) discard() {
 	q.pending = q.pending[:0]
 }
 
-// startTime returns the earliest presentation time of an input's samples, in
+// messagesReady reports whether the pending messages can be given before their
+// segment ends. One whose time counts from the segment's start waits until every
+// track has had more samples than are ever reordered, or one track very many.
+func (p *pass) messagesReady() bool {
+	const deepestReorder, longestWait = 16, 4096
+	switch {
+	case len(p.messages.pending) > longestWait:
+		return true
+	case p.runReader.afterMessage:
+		return false
+	case p.found > longestWait || !slices.ContainsFunc(p.messages.pending, func(m message) bool { return m.relative }):
+		return true
+	}
+	return p.extent.known && !slices.ContainsFunc(p.tracks(), func(t *track) bool { return t.audioOrVideo() && t.inSegment <= deepestReorder })
+}
+
+// startTime returns the earliest presentation time of the segment's samples, in
 // the ticks of messages. Without samples it is where the first track has come to.
-func (d *Demuxer) startTime(samples []media.Sample) int64 {
-	if len(d.messages.pending) == 0 || d.movie == nil {
+func (p *pass) startTime() int64 {
+	if len(p.messages.pending) == 0 || p.movie == nil {
 		return 0
 	}
-	start := int64(maxTicks)
-	for _, s := range samples {
-		if !s.Flags.Has(media.DecodeOnly) {
-			start = min(start, media.Rescale(s.PTS, s.Track.Timescale, messageTimescale))
-		}
-	}
-	if start == maxTicks {
-		first := d.movie.tracks[0]
+	start := p.extent.start
+	if !p.extent.known || start == maxTicks {
+		first := p.movie.tracks[0]
 		start = media.Rescale(first.decodeTime+first.editShift(), first.timescale, messageTimescale)
 	}
 	return max(-maxTicks, min(start, maxTicks))

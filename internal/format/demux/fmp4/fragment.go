@@ -189,6 +189,18 @@ func (r *run) entry(index int, defaults sampleDefaults) entry {
 	}
 }
 
+// lead returns the greatest negative composition offset, as a positive number.
+func (t *trackFragment) lead() (lead int64) {
+	for _, r := range t.runs {
+		for i := 0; r.flags&trunComposition != 0 && i < int(r.count); i++ {
+			if e := r.entry(i, t.defaults); e.size > 0 {
+				lead = max(lead, -int64(e.composition))
+			}
+		}
+	}
+	return lead
+}
+
 // locate mends offsets that cannot be meant as they stand, given the mdat that
 // follows the fragment. An explicit base counts from the start of a file, of
 // which the input may be any part; and a moof that was rewritten on its way may

@@ -17,7 +17,7 @@ import (
 type keyring struct {
 	ciphers []keyedCipher
 	// playlistKeyID has, for each track, the key ID that the playlist's key has
-	// been taken for in this input.
+	// been taken for in this segment.
 	playlistKeyID map[uint32][16]byte
 }
 
@@ -27,7 +27,7 @@ type keyedCipher struct {
 	cipher *decrypt.CENC
 }
 
-func (k *keyring) beginInput() { clear(k.playlistKeyID) }
+func (k *keyring) beginSegment() { clear(k.playlistKeyID) }
 
 // find returns the key of an ID, or nil. The playlist has one key for a
 // segment, so that cannot also be the key that a track rotates to within it.
@@ -69,11 +69,12 @@ func (k *keyring) cipher(scheme string, key []byte) (*decrypt.CENC, error) {
 }
 
 // decrypt makes the next sample of the track fragment clear.
-func (p *pass) decrypt(t *track, d *description, data []byte) error {
-	if !p.crypt.active {
+func (p *pass) decrypt(c *cursor, data []byte) error {
+	t, d := c.track, c.description
+	if !c.crypt.active {
 		return nil
 	}
-	protection, how, err := p.crypt.next()
+	protection, how, err := c.crypt.next()
 	if err != nil || protection.algorithm == 0 {
 		return err
 	}
@@ -81,7 +82,7 @@ func (p *pass) decrypt(t *track, d *description, data []byte) error {
 	if len(key) == 0 {
 		return p.missingKey(protection.keyID)
 	}
-	if !p.crypt.hasAuxiliary && d.sets != nil {
+	if !c.crypt.hasAuxiliary && d.sets != nil {
 		return errNoAuxiliary // NAL units are never encrypted whole with a constant IV.
 	}
 	if len(how.IV) == 0 {
@@ -190,3 +191,6 @@ func plausibleAAC(config, frame []byte) bool {
 
 // failed leaves room for a few frames that were damaged before encryption.
 func (c *keyCheck) failed() bool { return c.nonsense >= 3 && c.nonsense*8 > c.samples }
+
+// inDoubt reports whether too few samples have been tested for a wrong key to show.
+func (c *keyCheck) inDoubt() bool { return c.samples > 0 && c.samples < 32 }

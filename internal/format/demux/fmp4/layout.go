@@ -27,6 +27,8 @@ type payload struct {
 type layout struct {
 	payloads []payload // in order
 	known    bool      // the input has a box that belongs in a segment
+	// unclaimed is the size of the retired payloads that no run lay in.
+	unclaimed int64
 }
 
 // topLevel yields the boxes of an input with their positions. Only an mdat may
@@ -63,22 +65,26 @@ func nextFragment(data []byte) int {
 	return len(data)
 }
 
-// survey finds the mdat boxes, and reports the bytes that are no box.
-func (l *layout) survey(in demux.Input, out *demux.Batch) {
-	*l = layout{payloads: l.payloads[:0]}
-	for at, b := range topLevel(in.Data) {
-		switch string(b.kind[:]) {
-		case "mdat":
-			start := at + int64(len(b.raw)-len(b.body))
-			l.payloads = append(l.payloads, payload{span: span{start: start, end: at + int64(min(b.size, maxOffset))}})
-			l.known = true
-		case "ftyp", "styp", "moov", "moof", "sidx", "emsg", "prft", "free", "skip":
-			l.known = true
-		case "\x00\x00\x00\x00":
-			if !in.IFrame {
-				reportJunk(b.raw, at, out)
-			}
+// note takes a top-level box. It records an mdat, and reports bytes that are no box.
+func (l *layout) note(at int64, b box, iframe bool, out *demux.Batch) {
+	switch string(b.kind[:]) {
+	case "mdat":
+		start := at + int64(len(b.raw)-len(b.body))
+		l.payloads = append(l.payloads, payload{span: span{start: start, end: at + int64(min(b.size, maxOffset))}})
+		l.known = true
+	case "ftyp", "styp", "moov", "moof", "sidx", "emsg", "prft", "free", "skip":
+		l.known = true
+	case "\x00\x00\x00\x00":
+		if !iframe {
+			reportJunk(b.raw, at, out)
 		}
+	}
+}
+
+// endAt gives its size to an mdat that reaches to the end of a segment in runs.
+func (l *layout) endAt(end int64) {
+	if last := len(l.payloads) - 1; last >= 0 && l.payloads[last].end >= maxOffset {
+		l.payloads[last].end = end
 	}
 }
 
@@ -114,12 +120,12 @@ func (l *layout) claim(data span) int64 {
 	return p.end
 }
 
-// unclaimed returns how many bytes of media data no run lies in.
-func (l *layout) unclaimed() (size int64) {
+// retire forgets the payloads, once no further run can lie in them.
+func (l *layout) retire() {
 	for _, p := range l.payloads {
 		if !p.used {
-			size += p.size()
+			l.unclaimed += p.size()
 		}
 	}
-	return size
+	l.payloads = l.payloads[:0]
 }

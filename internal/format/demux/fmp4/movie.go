@@ -37,6 +37,9 @@ type track struct {
 	// the empty time before that. Both are in the track's ticks.
 	editStart, editDelay int64
 
+	cursor    *cursor // of its track fragment that is being read, or nil
+	inSegment int     // its samples in this segment so far
+
 	progress
 }
 
@@ -59,6 +62,9 @@ type sampleDefaults struct {
 func (t *track) editShift() int64 { return t.editDelay - t.editStart }
 
 func (t *track) audioOrVideo() bool { return t.kind == media.Audio || t.kind == media.Video }
+
+// empty reports whether the track is audio or video that has never had a sample.
+func (t *track) empty() bool { return t.audioOrVideo() && t.current == nil }
 
 func parseMovie(body []byte) (*movie, error) {
 	m := &movie{raw: bytes.Clone(body), byID: map[uint32]*track{}}

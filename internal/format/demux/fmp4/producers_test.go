@@ -18,6 +18,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux/demuxtest"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -47,6 +48,7 @@ func readAll(t *testing.T, file []byte, key *demux.Key) []media.Sample {
 	require.NoError(t, d.Demux(demux.Input{Data: slices.Clone(file), Key: key}, &out))
 	require.Empty(t, out.Problems)
 	d.Flush(&rest)
+	requireSameInRuns(t, len(file), nil, demux.Input{Data: file, Key: key})
 	return append(out.Samples, rest.Samples...)
 }
 
@@ -169,6 +171,9 @@ func TestShakaPackagerEncryptionGivesTheClearSamples(t *testing.T) {
 			in := demux.Input{Data: readFile(t, dir, "audio.mp4"), Key: &demux.Key{ByID: rotatedKeys().ByID}}
 			for id := range in.Key.ByID {
 				in.Key.ByID[id] = make([]byte, 16)
+			}
+			if strings.Contains(options, "clear_lead 0") {
+				demuxtest.RequireFailureBeforeSamples(t, newDemuxer(t, nil), in, demux.ErrWrongKey)
 			}
 			assert.ErrorIs(t, newDemuxer(t, nil).Demux(in, &demux.Batch{}), demux.ErrWrongKey)
 		})

@@ -200,14 +200,40 @@ func (c *fragmentCrypt) readAuxiliaryTables(traf []byte, scheme string) {
 }
 
 // beginRun follows saio, which has one offset for each run or one for them all.
-func (c *fragmentCrypt) beginRun(input []byte) {
+// input is the bytes of the segment from position inputAt on.
+func (c *fragmentCrypt) beginRun(input []byte, inputAt int64) {
 	if !c.active || !c.sized || len(c.offsets.rest) == 0 {
 		return
 	}
 	c.auxiliary = reader{short: true}
-	if at := c.base + int64(min(c.offsets.versioned(c.saioVersion), maxOffset)); 0 <= at && at <= int64(len(input)) {
+	if at := c.base - inputAt + int64(min(c.offsets.versioned(c.saioVersion), maxOffset)); 0 <= at && at <= int64(len(input)) {
 		c.auxiliary = reader{rest: input[at:]}
 	}
+}
+
+// auxiliaryEnd returns a position by which the IVs and subsamples that a track
+// fragment's saio box points to have ended, or 0 if they are not needed.
+func auxiliaryEnd(traf *trackFragment, t *track) (end int64) {
+	var c fragmentCrypt
+	if c.readSampleEncryption(traf.body) {
+		return 0
+	}
+	for _, d := range t.descriptions {
+		if d.scheme != "" && !c.sized {
+			c.readAuxiliaryTables(traf.body, d.scheme)
+		}
+	}
+	var size int64
+	for _, r := range traf.runs {
+		size += int64(r.count) * int64(c.defaultSize)
+	}
+	for _, each := range c.sizes.rest {
+		size += int64(each)
+	}
+	for c.sized && len(c.offsets.rest) > 0 {
+		end = max(end, traf.base+int64(min(c.offsets.versioned(c.saioVersion), maxOffset))+size)
+	}
+	return end
 }
 
 // skip passes over a sample that has no data.

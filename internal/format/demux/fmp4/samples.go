@@ -15,33 +15,12 @@ var (
 	errTooLate  = errors.New("timestamps overflow")
 )
 
-func (p *pass) readTrackFragment(traf *trackFragment) error {
-	t := traf.track
-	if t == nil && len(p.movie.tracks) == 1 && len(p.fragment.trafs) == 1 {
-		t = p.movie.tracks[0] // Variants that share an init section may number their track apart.
+// trackOf returns the track of a track fragment, or nil.
+func (p *pass) trackOf(traf *trackFragment) *track {
+	if traf.track == nil && len(p.movie.tracks) == 1 && len(p.fragment.trafs) == 1 {
+		return p.movie.tracks[0] // Variants that share an init section may number their track apart.
 	}
-	d := p.describe(t, traf)
-	if d == nil {
-		for _, r := range traf.runs {
-			p.layout.claim(r.data)
-		}
-		return nil
-	}
-	p.checkSuccession(t, traf)
-	if traf.timed {
-		t.decodeTime, p.timed = traf.decodeTime, true
-	}
-	if traf.flags&tfhdEmpty != 0 && len(traf.runs) == 0 {
-		t.decodeTime += int64(traf.defaults.duration)
-	}
-	p.crypt.begin(traf, t, d)
-	for i := 0; i < len(traf.runs) && !p.done; i++ {
-		p.crypt.beginRun(p.in.Data)
-		if err := p.readRun(t, d, &traf.runs[i], traf.defaults); err != nil {
-			return err
-		}
-	}
-	return nil
+	return traf.track
 }
 
 // describe returns the description of a track fragment's samples, or nil if
@@ -77,40 +56,13 @@ func (t *track) faultCode() demux.Code {
 	return demux.DamagedMedia
 }
 
-func (p *pass) readRun(t *track, d *description, r *run, defaults sampleDefaults) error {
-	if p.samplesLeft -= int64(r.count); p.samplesLeft < 0 {
-		return errTooMany
+// sampleData returns a range of the segment in memory that lasts as long as out.
+func (p *pass) sampleData(from, to int64) []byte {
+	data := p.window.view(from, to)
+	if from < p.window.dataAt {
+		return append(p.out.Alloc(len(data))[:0], data...)
 	}
-	if t.decodeTime > maxTicks {
-		return errTooLate
-	}
-	if r.flags&trunDuration == 0 && defaults.duration == 0 && t.audioOrVideo() && r.count > 0 {
-		defaults.duration = uint32(t.usualDuration(d.track))
-		if !p.in.IFrame {
-			p.out.Report(demux.MissingTimestamp, "track %d gives its samples no duration", t.id)
-		}
-	}
-	at, end := r.data.start, min(p.layout.claim(r.data), int64(len(p.in.Data)))
-	for i := 0; i < int(r.count) && !p.done; i++ {
-		e := r.entry(i, defaults)
-		if e.duration > math.MaxInt32 && t.audioOrVideo() {
-			e.duration = 0 // A packager's timestamps stepped back.
-		}
-		next := at + int64(e.size)
-		switch {
-		case e.size == 0:
-			p.crypt.skip()
-		case next > end:
-			p.crypt.skip()
-			p.reportLoss(t)
-		default:
-			if err := p.readSample(t, d, e, p.in.Data[at:next:next]); err != nil {
-				return err
-			}
-		}
-		at, t.decodeTime = next, t.decodeTime+int64(e.duration)
-	}
-	return nil
+	return data
 }
 
 func (p *pass) reportLoss(t *track) {
@@ -118,15 +70,18 @@ func (p *pass) reportLoss(t *track) {
 	p.done = p.in.IFrame
 }
 
-func (p *pass) readSample(t *track, d *description, e entry, data []byte) error {
-	if p.bytesLeft -= int64(len(data)); p.bytesLeft < 0 {
+func (p *pass) readSample(c *cursor, e entry, data []byte) error {
+	const mostSamples, spareConfigBytes = 1 << 21, 8 << 20
+	t, d := c.track, c.description
+	if p.budget.bytes += int64(len(data)); p.budget.bytes > p.budget.size || len(p.out.Samples) >= mostSamples {
 		return errTooMany
 	}
-	if p.configBytesLeft < 0 {
+	if p.budget.configBytes > spareConfigBytes+p.budget.size {
 		return errRestless
 	}
 	p.found, p.done = p.found+1, p.in.IFrame
-	if err := p.decrypt(t, d, data); err != nil {
+	t.inSegment++
+	if err := p.decrypt(c, data); err != nil {
 		return err
 	}
 	dts := t.decodeTime + t.editShift()
@@ -167,7 +122,7 @@ func (p *pass) finishPicture(s *media.Sample, d *description) bool {
 		return false
 	}
 	if d.refresh() {
-		p.configBytesLeft -= int64(len(d.track.Config))
+		p.budget.configBytes += int64(len(d.track.Config))
 	}
 	if d.lengthSize != lengthSize {
 		s.Data = widenLengths(s.Data, d.lengthSize, p.out)

@@ -20,6 +20,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux/demuxtest"
 	"github.com/hlsplay/hlsplay/internal/format/demux/packed"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -52,6 +53,7 @@ func TestCorpus(t *testing.T) {
 			t.Parallel()
 			var got result
 			for _, inputs := range renditions(t, filepath.Join(dir, want.Entry)) {
+				demuxtest.RequireSameInRuns(t, len(name), func() demux.Demuxer { return demuxerFor(t, inputs[0].Data) }, inputs...)
 				r := drain(t, demuxerFor(t, inputs[0].Data), inputs...)
 				got.samples, got.problems = append(got.samples, r.samples...), append(got.problems, r.problems...)
 			}

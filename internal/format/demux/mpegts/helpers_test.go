@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux/demuxtest"
 	"github.com/hlsplay/hlsplay/internal/format/mpegcrc"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -55,12 +56,14 @@ func drain(tb testing.TB, d demux.Demuxer, inputs ...demux.Input) (r result) {
 	return r
 }
 
+// read also checks that the segments give the same in runs.
 func read(tb testing.TB, segments ...[]byte) result {
 	tb.Helper()
 	var inputs []demux.Input
 	for _, data := range segments {
 		inputs = append(inputs, demux.Input{Data: data})
 	}
+	demuxtest.RequireSameInRuns(tb, len(segments[0]), func() demux.Demuxer { return fresh(tb) }, inputs...)
 	return drain(tb, fresh(tb), inputs...)
 }
 

@@ -2,6 +2,7 @@ package mpegts
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/es"
@@ -17,6 +18,10 @@ type metadata struct {
 	skipping bool   // the rest of the PES packet is no tag
 	next     message
 	found    []message
+	copied   int // how many of found have waited for a time through an earlier run
+
+	delivered bool  // a message of this segment has become a sample
+	lastTime  int64 // of the last that has
 }
 
 type message struct {
@@ -112,24 +117,33 @@ func (m *metadata) dropUnfinished(in *input) {
 
 // end delivers the messages. One that came before any audio or video takes the
 // time of what followed it.
-func (m *metadata) end(in *input, last bool) {
-	for i := range m.found {
-		found := &m.found[i]
+func (m *metadata) end(in *input, at es.Boundary) {
+	const mostWaiting = 64
+	if at == es.EndOfRun && !in.clock.timed && len(m.found) <= mostWaiting &&
+		slices.ContainsFunc(m.found, func(found message) bool { return !found.timed }) {
+		for ; m.copied < len(m.found); m.copied++ {
+			m.found[m.copied].data = bytes.Clone(m.found[m.copied].data)
+		}
+		return
+	}
+	for _, found := range m.found {
 		if !found.timed && in.clock.timed {
 			found.time = in.clock.first
 		}
-		if i > 0 && m.track.Codec == media.SCTE35 {
-			// Audio and video are muxed a little apart, which must not reorder sections.
-			if before := m.found[i-1].time; before > found.time && before-found.time < es.ClockRate {
-				found.time = before
-			}
+		// Audio and video are muxed a little apart, which must not reorder sections.
+		if early := m.lastTime - found.time; m.delivered && m.track.Codec == media.SCTE35 && early > 0 && early < es.ClockRate {
+			found.time = m.lastTime
 		}
+		m.lastTime, m.delivered = found.time, true
 		sample := media.Sample{Track: m.track, DTS: found.time, PTS: found.time, Flags: media.Keyframe, Data: found.data}
 		es.Emit(in.out, sample, found.carried)
 	}
 	clear(m.found)
-	m.found, m.next.carried = m.found[:0], len(m.tags) > 0
-	if last {
+	m.found, m.copied = m.found[:0], 0
+	if at != es.EndOfRun {
+		m.next.carried, m.delivered = len(m.tags) > 0, false
+	}
+	if at == es.EndOfStream {
 		m.dropUnfinished(in)
 	}
 }

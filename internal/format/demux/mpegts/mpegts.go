@@ -22,15 +22,17 @@ type Demuxer struct {
 	declared []declaration
 	streams  []*stream // in the order of the PMT
 	byPID    map[int]*stream
-	strays   map[int]bool // PIDs of PES packets in this input that no PMT had declared
+	strays   map[int]bool // PIDs of PES packets in this segment that no PMT had declared
 	hasInit  bool
 	primer   *media.Track
 	in       input
+	packets  joiner
+	runs     demux.Runs
 	// rescued is what was held back when an input failed.
 	rescued []media.Sample
 }
 
-// input is what the streams share while one input is read.
+// input is what the streams share while one segment is read.
 type input struct {
 	out          *demux.Batch
 	lendable     []byte // the data, until a stream has taken it
@@ -41,6 +43,11 @@ type input struct {
 
 	first                     bool // no streams were known before it
 	hasMedia, hasPMT, latePMT bool
+	hasPackets, hasKeyframe   bool
+
+	prepared bool   // the streams are set up
+	head     []byte // until then, a copy of the runs so far
+	searched int    // and how much of that was searched for tables
 }
 
 // New returns a demuxer. init is the section that EXT-X-MAP names, or nil; only
@@ -53,7 +60,7 @@ func New(init []byte) (*Demuxer, error) {
 	if w := (walker{data: init}); w.next() == nil {
 		return nil, fmt.Errorf("MPEG-TS initialization section: %w", errNoPackets)
 	}
-	d.declared = d.findTables(init)
+	d.declared, _ = d.findTables(init, false)
 	d.hasInit = d.declared != nil
 	return d, nil
 }
@@ -63,61 +70,96 @@ func New(init []byte) (*Demuxer, error) {
 func (d *Demuxer) Prime(track *media.Track) { d.primer = track }
 
 // Demux implements [demux.Demuxer]. After an error, the next call delivers what
-// earlier inputs left held back.
+// earlier segments left held back.
 func (d *Demuxer) Demux(in demux.Input, out *demux.Batch) error {
 	d.begin(in, out)
 	defer d.release()
 	err := d.read(in)
-	err = cmp.Or(err, d.endStreams(err != nil))
+	if err == nil {
+		err = d.endStreams(es.BoundaryOf(in))
+	}
 	if err != nil {
 		d.abandon()
 		return fmt.Errorf("MPEG-TS: %w", err)
 	}
-	out.Untimed = !d.in.clock.timed
+	own := out.Samples[out.Carried:]
+	d.in.hasKeyframe = d.in.hasKeyframe || in.Part && slices.ContainsFunc(own, isVideoKeyframe)
+	if !in.More && d.in.hasMedia {
+		d.reportStreams()
+	}
+	out.Untimed = !d.in.clock.timed && (!in.More || len(own) > 0)
+	d.runs.End(out, in.More, in.More && slices.ContainsFunc(d.streams, (*stream).keyInDoubt))
 	return nil
+}
+
+func isVideoKeyframe(s media.Sample) bool {
+	return s.Track.Kind == media.Video && s.Flags.Has(media.Keyframe)
 }
 
 // Flush implements [demux.Demuxer].
 func (d *Demuxer) Flush(out *demux.Batch) {
+	brokenOff := d.runs.Open()
 	d.begin(demux.Input{}, out)
 	defer d.release()
-	_ = d.endStreams(true) // Only a new key can cause an error.
-	out.Carried = len(out.Samples)
+	var err error
+	if brokenOff {
+		err = d.read(demux.Input{IFrame: d.in.iframe})
+		d.loseOpenPackets(nil)
+	}
+	if err = cmp.Or(err, d.endStreams(es.EndOfStream)); err != nil {
+		d.abandon()
+		out.Report(demux.DamagedMedia, "%v", err)
+		out.Samples, d.rescued = append(out.Samples, d.rescued...), nil
+	}
+	if d.runs.End(out, false, false); !brokenOff || err != nil {
+		out.Wraps, out.Carried = true, len(out.Samples)
+	}
 }
 
 func (d *Demuxer) begin(in demux.Input, out *demux.Batch) {
+	out.Wraps = true
+	if d.runs.Open() {
+		d.resume(out, in.Data)
+		return
+	}
 	d.in = input{out: out, lendable: in.Data, iframe: in.IFrame, part: in.Part, first: len(d.streams) == 0, clock: d.in.clock}
 	d.in.clock.timed = false
+	d.packets.beginSegment()
 	clear(d.strays)
 	// A bad key matters only if a stream needs it.
 	d.in.cipher, d.in.keyError = es.NewCipher(in.Key)
 	d.in.keyError = cmp.Or(d.in.keyError, demux.ErrEncrypted)
-	out.Wraps = true
 	out.Samples, out.Carried, d.rescued = append(out.Samples, d.rescued...), len(d.rescued), nil
 	for _, s := range d.streams {
 		s.begin(&d.in)
 	}
 }
 
+func (d *Demuxer) resume(out *demux.Batch, data []byte) {
+	d.in.out, d.in.lendable = out, data
+	for _, s := range d.streams {
+		s.resume(&d.in)
+	}
+}
+
 func (d *Demuxer) release() { d.in.out, d.in.lendable = nil, nil }
 
-func (d *Demuxer) endStreams(last bool) (err error) {
+func (d *Demuxer) endStreams(at es.Boundary) (err error) {
 	for _, s := range d.streams {
-		err = cmp.Or(err, s.end(&d.in, last))
-	}
-	if err == nil && !last && d.in.hasMedia {
-		d.reportStreams()
+		err = cmp.Or(err, s.end(&d.in, at))
 	}
 	return err
 }
 
-// abandon forgets a failed input, but not the samples that it would have completed.
+// abandon forgets a failed segment, but not the samples that it would have completed.
 func (d *Demuxer) abandon() {
-	for _, s := range d.streams {
-		s.begin(&d.in)
-		_ = s.end(&d.in, true) // There is an error already.
-	}
 	out := d.in.out
+	d.in.lendable = nil
+	for _, s := range d.streams {
+		s.resume(&d.in)
+		_ = s.end(&d.in, es.EndOfStream) // There is an error already.
+	}
+	d.runs.End(out, false, false)
 	for _, sample := range out.Samples[:out.Carried] {
 		d.rescued = append(d.rescued, sample.Clone())
 	}
@@ -127,14 +169,29 @@ func (d *Demuxer) abandon() {
 	}
 }
 
-func (d *Demuxer) read(in demux.Input) error {
-	if err := d.prepare(in); err != nil {
+func (d *Demuxer) read(in demux.Input) (err error) {
+	data := in.Data
+	if !d.in.prepared {
+		if data, err = d.prepare(in); err != nil || !d.in.prepared {
+			return err
+		}
+	}
+	if err := d.packets.read(data, in.More, d.readPackets); err != nil || in.More {
 		return err
 	}
-	var last packet
-	w := walker{data: in.Data}
+	if !d.in.hasPackets && d.packets.junk > 0 {
+		return errNoPackets
+	}
+	if d.packets.junk > 0 && !in.IFrame {
+		d.in.out.Report(demux.JunkBytes, "skipped %d bytes that belong to no transport packet", d.packets.junk)
+	}
+	return nil
+}
+
+// readPackets reads as far as the walker goes.
+func (d *Demuxer) readPackets(w *walker) error {
 	for p := w.next(); p != nil; p = w.next() {
-		if last = p; len(p) < packetSize && !in.IFrame {
+		if d.in.hasPackets = true; len(p) < packetSize && !d.in.iframe {
 			d.cutOff(p)
 			break
 		}
@@ -146,16 +203,10 @@ func (d *Demuxer) read(in demux.Input) error {
 			continue
 		}
 		d.in.hasMedia = true
-		if err := s.read(p, w.at, &d.in); err != nil {
+		if err := s.read(p, w.origin+w.at, &d.in); err != nil {
 			return err
 		}
-		s.readPlain(&w)
-	}
-	if last == nil && len(in.Data) > 0 {
-		return errNoPackets
-	}
-	if w.junk > 0 && !in.IFrame {
-		d.in.out.Report(demux.JunkBytes, "skipped %d bytes that belong to no transport packet", w.junk)
+		s.readPlain(w)
 	}
 	return nil
 }
@@ -164,8 +215,14 @@ func (d *Demuxer) read(in demux.Input) error {
 // any stream.
 func (d *Demuxer) cutOff(p packet) {
 	d.in.out.Report(demux.DamagedMedia, "the segment ends %d bytes into a transport packet", len(p))
+	d.loseOpenPackets(p)
+}
+
+// loseOpenPackets marks as damaged every PES packet that may have lost its end.
+// cut is the transport packet that was cut off, or nil.
+func (d *Demuxer) loseOpenPackets(cut packet) {
 	for _, s := range d.streams {
-		if !s.pes.closed && (s.pid != p.pid() || !p.unitStart()) {
+		if !s.pes.closed && (cut == nil || s.pid != cut.pid() || !cut.unitStart()) {
 			s.lose()
 		}
 	}
@@ -180,10 +237,9 @@ func (d *Demuxer) reportStreams() {
 		}
 	}
 	// Parts need no tables of their own, unless playback could begin with them.
-	isEntry := func(s media.Sample) bool { return s.Track.Kind == media.Video && s.Flags.Has(media.Keyframe) }
 	switch {
 	case d.hasInit || d.in.iframe || d.in.hasPMT && !d.in.latePMT:
-	case d.in.part && !slices.ContainsFunc(out.Samples[out.Carried:], isEntry) && !d.in.first:
+	case d.in.part && !d.in.hasKeyframe && !d.in.first:
 	case d.in.hasPMT:
 		out.Report(demux.LateTables, "media packets come before the PAT and PMT")
 	default:

@@ -63,11 +63,22 @@ type walker struct {
 	data []byte
 	at   int // just after the packet or junk last read
 	junk int
+	// more is set if bytes follow data. The walker then stops where they could
+	// change what it finds, less than lookahead from the end.
+	more    bool
+	hunting bool // it has stopped inside junk
+	origin  int  // the offset of data in the input
 }
+
+// lookahead covers a packet, and a run of packets that begins inside it.
+const lookahead = (1 + runLength) * packetSize
+
+// runLength is how many sound headers in a row end a search through junk.
+const runLength = 3
 
 // next returns the next packet, or nil at the end.
 func (w *walker) next() packet {
-	if end := w.at + packetSize; end < len(w.data) && w.data[end] == syncByte && w.data[w.at] == syncByte {
+	if end := w.at + packetSize; end < len(w.data) && w.data[end] == syncByte && w.data[w.at] == syncByte && !w.hunting {
 		p := w.data[w.at:end]
 		w.at = end
 		return p
@@ -79,41 +90,61 @@ func (w *walker) next() packet {
 func (w *walker) nextUnsure() packet {
 	for w.at < len(w.data) {
 		rest := w.data[w.at:]
+		if w.hunting {
+			skip, sure := w.indexSync(rest)
+			if w.at, w.junk, w.hunting = w.at+skip, w.junk+skip, !sure; !sure {
+				return nil
+			}
+			continue
+		}
+		if w.more && len(rest) <= packetSize {
+			return nil
+		}
 		size := min(len(rest), packetSize)
-		whole := size >= headerSize && rest[0] == syncByte
-		if whole && (size == len(rest) || rest[size] == syncByte) {
+		if size < headerSize || rest[0] != syncByte {
+			w.at, w.junk, w.hunting = w.at+1, w.junk+1, true
+			continue
+		}
+		if size == len(rest) || rest[size] == syncByte {
 			w.at += size
 			return rest[:size]
 		}
-		skip := 1 + indexSync(rest[1:])
-		if whole && skip >= packetSize {
-			w.at, w.junk = w.at+skip, w.junk+skip-packetSize
+		// Junk follows the packet, or else the next packet begins inside it.
+		skip, sure := w.indexSync(rest[1:])
+		if skip++; skip >= packetSize {
+			w.at, w.junk, w.hunting = w.at+skip, w.junk+skip-packetSize, !sure
 			return rest[:packetSize]
+		}
+		if !sure {
+			return nil
 		}
 		w.at, w.junk = w.at+skip, w.junk+skip
 	}
 	return nil
 }
 
-// indexSync returns where a run of packets begins, or len(data).
-func indexSync(data []byte) int {
-	for at := 0; ; at++ {
+// indexSync returns where a run of packets begins, or len(data). If only the
+// bytes to come can tell, it returns where one may begin.
+func (w *walker) indexSync(data []byte) (at int, sure bool) {
+	for ; ; at++ {
 		found := bytes.IndexByte(data[at:], syncByte)
 		if found < 0 {
-			return len(data)
+			return len(data), !w.more
 		}
-		if at += found; beginsRun(data[at:]) {
-			return at
+		if at += found; w.more && len(data)-at < (runLength-1)*packetSize+headerSize {
+			return at, false
+		}
+		if beginsRun(data[at:]) {
+			return at, true
 		}
 	}
 }
 
-// beginsRun wants three sound headers in a row, or as many as the data has room
-// for; but one alone only if its packet ends with the data.
+// beginsRun wants runLength sound headers in a row, or as many as the data has
+// room for; but one alone only if its packet ends with the data.
 func beginsRun(data []byte) bool {
-	const run = 3
 	count := 0
-	for at := 0; count < run && at+headerSize <= len(data); at += packetSize {
+	for at := 0; count < runLength && at+headerSize <= len(data); at += packetSize {
 		if p := packet(data[at:]); p[0] != syncByte || p.corrupt() || !p.adapted() && !p.hasPayload() {
 			return false
 		}

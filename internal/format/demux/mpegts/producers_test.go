@@ -20,6 +20,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux/demuxtest"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -186,6 +187,7 @@ func TestSampleAESFromShakaPackager(t *testing.T) {
 				want := drain(t, demuxerFor(t, inputs[0].Data), plain[stream]...)
 				require.NotEmpty(t, want.samples)
 				assert.Equal(t, want, drain(t, demuxerFor(t, inputs[0].Data), inputs...))
+				demuxtest.RequireSameInRuns(t, len(stream), func() demux.Demuxer { return demuxerFor(t, inputs[0].Data) }, inputs...)
 				checkKeyFaults(t, stream, inputs, want)
 			})
 		}
@@ -215,5 +217,7 @@ func checkKeyFaults(t *testing.T, stream string, inputs []demux.Input, want resu
 	assert.ErrorContains(t, attempt(&demux.Key{Bytes: []byte("short")}), "5 bytes")
 	if stream != "h264.ts" {
 		assert.ErrorIs(t, attempt(&demux.Key{Bytes: make([]byte, 16)}), demux.ErrWrongKey)
+		wrong := demux.Input{Data: joined, Key: &demux.Key{Bytes: make([]byte, 16)}}
+		demuxtest.RequireFailureBeforeSamples(t, demuxerFor(t, joined), wrong, demux.ErrWrongKey)
 	}
 }

@@ -5,12 +5,35 @@ import (
 	"slices"
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux/es"
 )
 
-// prepare sets up the streams of an input before its packets are read, so that
-// none is lost for coming before the tables.
-func (d *Demuxer) prepare(in demux.Input) error {
-	declared := d.findTables(in.Data)
+// longestWait is how many bytes of a segment in runs may wait for its tables.
+const longestWait = 1 << 20
+
+// prepare sets up the streams of a segment before its packets are read, so that
+// none is lost for coming before the tables. It gathers runs until it can, and
+// then returns their bytes.
+func (d *Demuxer) prepare(in demux.Input) ([]byte, error) {
+	if len(d.in.head) > 0 {
+		d.in.head = append(d.in.head, in.Data...)
+		in.Data = d.in.head
+	}
+	mayWait := in.More && len(in.Data) < longestWait
+	if mayWait && len(in.Data) < 2*d.in.searched {
+		return nil, nil // Searching only when the bytes have doubled keeps the cost linear.
+	}
+	declared, sure := d.findTables(in.Data, in.More)
+	if !sure && mayWait {
+		if d.in.searched = len(in.Data); len(d.in.head) == 0 {
+			d.in.head = slices.Clone(in.Data)
+		}
+		return nil, nil
+	}
+	if len(d.in.head) > 0 {
+		d.resume(d.in.out, in.Data) // Samples are built in the gathered bytes, and not in this run.
+	}
+	d.in.head, d.in.prepared = nil, true
 	switch {
 	case declared != nil:
 	case d.tables.pmt == nil:
@@ -22,28 +45,36 @@ func (d *Demuxer) prepare(in demux.Input) error {
 		declared = d.declared
 	default:
 		d.reportUnsupported()
-		return nil
+		return in.Data, nil
 	}
-	return d.follow(declared)
+	return in.Data, d.follow(declared)
 }
 
 // findTables looks ahead for a PMT, and returns its streams if they may have
-// changed. It stops at a packet that the tables in force account for.
-func (d *Demuxer) findTables(data []byte) []declaration {
+// changed. It stops at a packet that the tables in force account for. sure is
+// false if it reached the end of data instead.
+func (d *Demuxer) findTables(data []byte, more bool) (streams []declaration, sure bool) {
 	for range 2 { // The PMT may come before the PAT that names it.
-		w := walker{data: data}
+		w := walker{data: data, more: more}
 		for p := w.next(); p != nil; p = w.next() {
-			if d.tables.pmt != nil && d.byPID[p.pid()] != nil {
+			if sure = d.tables.pmt != nil && d.isDeclared(p.pid()); sure {
 				break
 			}
 			if streams, complete := d.tables.feed(p); complete {
 				d.tables.rewind()
-				return streams
+				return streams, true
 			}
 		}
 		d.tables.rewind()
 	}
-	return nil
+	return nil, sure
+}
+
+func (d *Demuxer) isDeclared(pid int) bool {
+	if d.byPID != nil {
+		return d.byPID[pid] != nil
+	}
+	return slices.ContainsFunc(d.declared, func(d declaration) bool { return d.pid == pid })
 }
 
 // guessStreams adds the streams that can be recognised without tables.
@@ -99,7 +130,7 @@ func (d *Demuxer) follow(declared []declaration) (err error) {
 			}
 		} else if kept[s] = true; s.encrypted != want.encrypted {
 			if s.audio != nil && d.in.hasMedia {
-				err = cmp.Or(err, s.end(&d.in, false))
+				err = cmp.Or(err, s.end(&d.in, es.EndOfSegment))
 			}
 			s.setEncrypted(want.encrypted, &d.in)
 		}
@@ -107,7 +138,7 @@ func (d *Demuxer) follow(declared []declaration) (err error) {
 	}
 	for _, s := range old {
 		if !kept[s] {
-			err = cmp.Or(err, s.end(&d.in, true))
+			err = cmp.Or(err, s.end(&d.in, es.EndOfStream))
 		}
 	}
 	d.reportUnsupported()

@@ -13,7 +13,7 @@ type stream struct {
 	declaration
 	continuity continuity
 	pes        pesReader
-	fed        bool // pes has had a packet of this input
+	fed        bool // pes has had a packet of this segment
 	cipher     *decrypt.SampleAES
 
 	video    *es.Video
@@ -34,7 +34,7 @@ func newStream(d declaration) *stream {
 	return s
 }
 
-// begin readies the stream for an input. One video stream may build its samples
+// begin readies the stream for a segment. One video stream may build its samples
 // in the input's own memory.
 func (s *stream) begin(in *input) {
 	s.continuity.boundary, s.fed = true, false
@@ -46,6 +46,14 @@ func (s *stream) begin(in *input) {
 		in.lendable = nil
 	}
 	s.setEncrypted(s.encrypted, in)
+}
+
+// resume is begin for a later run of the same segment.
+func (s *stream) resume(in *input) {
+	if s.video != nil {
+		s.video.Resume(in.out, in.lendable)
+		in.lendable = nil
+	}
 }
 
 func (s *stream) setEncrypted(encrypted bool, in *input) {
@@ -65,7 +73,7 @@ func (s *stream) inPicture() bool {
 // readPlain is read for the run of packets in the middle of a picture, which is
 // nearly all of a segment.
 func (s *stream) readPlain(w *walker) {
-	if !s.inPicture() {
+	if !s.inPicture() || w.hunting {
 		return
 	}
 	data, at := w.data, w.at
@@ -74,7 +82,7 @@ func (s *stream) readPlain(w *walker) {
 		if p[0] != syncByte || p.pid() != s.pid || !p.plain() || !s.continuity.follows(p) {
 			break
 		}
-		s.video.Write(p[headerSize:], end)
+		s.video.Write(p[headerSize:], w.origin+end)
 	}
 	w.at = at
 }
@@ -184,20 +192,22 @@ func (s *stream) lose() {
 	}
 }
 
-// end delivers the samples of an input; and what is held back too, if it is the last.
-func (s *stream) end(in *input, last bool) error {
-	if last {
+// end delivers the samples of an input; and what is held back too, if the stream ends.
+func (s *stream) end(in *input, at es.Boundary) error {
+	if at == es.EndOfStream {
 		s.endPES(in)
 	}
 	switch {
 	case s.audio != nil:
-		if err := s.audio.End(in.out, s.cipher, last); err != nil {
+		if err := s.audio.End(in.out, s.cipher, at); err != nil {
 			return fmt.Errorf("PID %d: %w", s.pid, err)
 		}
 	case s.metadata != nil:
-		s.metadata.end(in, last)
-	case last:
+		s.metadata.end(in, at)
+	case at == es.EndOfStream:
 		s.video.Flush()
+	case at == es.EndOfRun:
+		s.video.Pause()
 	default:
 		s.video.End()
 	}
@@ -208,3 +218,5 @@ func (s *stream) end(in *input, last bool) error {
 func (s *stream) empty() bool {
 	return s.video != nil && !s.video.Seen() || s.audio != nil && !s.audio.Seen()
 }
+
+func (s *stream) keyInDoubt() bool { return s.audio != nil && s.audio.KeyInDoubt() }

@@ -3,6 +3,7 @@ package packed
 import (
 	"bytes"
 	"encoding/binary"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux/demuxtest"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -106,6 +108,35 @@ func TestDamageIsReported(t *testing.T) {
 
 	err := New().Demux(demux.Input{Data: []byte("<html>Not found</html>")}, &demux.Batch{})
 	assert.ErrorIs(t, err, errNoAudio)
+}
+
+func TestRunsGiveWhatWholeSegmentsGive(t *testing.T) {
+	mp3 := append([]byte("\xff\xf3\x14\xc0"), make([]byte, 20)...)
+	pieces := [][]byte{
+		frames(1), frames(7), frames(3), frames(2)[:40], tag("TIT2", "\x03song"), []byte("junk \xff\xf1 junk"),
+		bytes.Repeat(mp3, 5), append([]byte("TAG"), make([]byte, 125)...),
+	}
+	for seed := range 500 {
+		random := rand.New(rand.NewPCG(uint64(seed), 5))
+		inputs := make([]demux.Input, 3)
+		for i := range inputs {
+			for j := range random.IntN(9) {
+				if random.IntN(4) == 0 {
+					inputs[i].Data = append(inputs[i].Data, stamp(uint64(i*90000+j*9000))...)
+				}
+				inputs[i].Data = append(inputs[i].Data, pieces[random.IntN(len(pieces))]...)
+			}
+			if seed%5 == 0 {
+				inputs[i].Key = &demux.Key{Bytes: make([]byte, 16)}
+			}
+		}
+		demuxtest.RequireSameInRuns(t, seed, func() demux.Demuxer { return New() }, inputs...)
+	}
+}
+
+func TestRunsHoldBackOnlyTheLastFrame(t *testing.T) {
+	got := demuxtest.Read(New(), demux.Input{Data: slices.Concat(stamp(0), frames(200))}, func() int { return 1 })
+	assert.Equal(t, 199, got.Early)
 }
 
 func TestSteadyStateDoesNotAllocate(t *testing.T) {
