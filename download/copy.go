@@ -199,7 +199,7 @@ func (c *copying) count(playlist int, entry offline.Entry) {
 // finish may be repeated from any point.
 func (c *copying) finish() error {
 	c.meter.enter(PhaseFinishing)
-	if disk.Exists(c.draft()) {
+	if !c.finished || disk.Exists(c.draft()) {
 		if err := c.seal(); err != nil {
 			return err
 		}
@@ -216,6 +216,9 @@ func (c *copying) finish() error {
 
 // seal completes the folder, and puts it in the place of an older copy's.
 func (c *copying) seal() error {
+	if !c.verify(c.draft()) && (!c.head.Identity.Live || !c.hasMedia()) {
+		return fmt.Errorf("%s: files in it have been deleted or changed since they were written", c.draft())
+	}
 	for i, playlist := range c.head.Playlists {
 		if c.head.Multivariant != "" {
 			if err := disk.Replace(c.dest.fs, filepath.Join(c.draft(), playlist.Name+".m3u8"), playlist.Render(c.entries[i], "")); err != nil {
@@ -235,7 +238,7 @@ func (c *copying) seal() error {
 		func() error { return c.dest.fs.Rename(c.draft(), c.folder) },
 	} {
 		if err == nil {
-			err = step()
+			err = disk.Persist(step)
 		}
 	}
 	return err

@@ -70,8 +70,10 @@ func (s *copyState) records() []copyRecord {
 }
 
 // verify finds the entries whose files are no longer in a folder. VOD goes on
-// from the first of them; in a recording they are holes.
-func (s *copyState) verify(folder string) {
+// from the first of them; in a recording they are holes. It reports whether there
+// are none.
+func (s *copyState) verify(folder string) (intact bool) {
+	intact = true
 	has := func(name string, size int64) bool {
 		info, err := os.Stat(filepath.Join(folder, name))
 		return name == "" || err == nil && (size == 0 || info.Size() == size)
@@ -79,16 +81,17 @@ func (s *copyState) verify(folder string) {
 	for i, entries := range s.entries {
 		for j := range entries {
 			e := &entries[j]
-			if has(e.File, e.Size) && has(e.Init, 0) && has(e.Key.File, 0) {
+			if e.File == "" || has(e.File, e.Size) && has(e.Init, 0) && has(e.Key.File, 0) {
 				continue
 			}
-			if !s.head.Identity.Live {
+			if intact = false; !s.head.Identity.Live {
 				s.entries[i] = entries[:j]
 				break
 			}
 			e.File, e.Size, e.Cause = "", 0, "its file was deleted or changed"
 		}
 	}
+	return intact
 }
 
 func (s *copyState) hasMedia() bool {

@@ -55,14 +55,17 @@ func (d *destination) path(id fileID) string {
 func (d *destination) journalPath() string { return d.output + journalSuffix }
 
 // lock keeps other downloads from the output.
-func (d *destination) lock() (unlock func(), err error) {
+func (d *destination) lock(notice noticeFunc) (unlock func(), err error) {
 	if d.pipe != nil {
 		return func() {}, nil
 	}
 	if info, err := os.Stat(d.output); err == nil && !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%s: not a regular file", d.output)
 	}
-	if unlock, err = disk.Lock(d.output + lockSuffix); err != nil {
+	if unlock, err = disk.Lock(d.output + lockSuffix); errors.Is(err, disk.ErrNoLocks) {
+		notice("%v, so take care that no other download writes to %s", err, d.output)
+		return func() {}, nil
+	} else if err != nil {
 		if cause, ok := errors.AsType[*fs.PathError](err); ok {
 			err = cause.Err
 		}
@@ -91,9 +94,41 @@ func (d *destination) freeNumber(after int) int {
 	}
 }
 
-// publish gives a closed file its final name, unless it has that already.
-func (d *destination) publish(id fileID) error {
+// createSide makes the partial file of a subtitle track. Outputs that differ only
+// in their extension, such as show.mp4 and show.ts, want the same names for those.
+// The error is [fs.ErrExist] if the name belongs to another unfinished download.
+func (d *destination) createSide(id fileID) (disk.File, error) {
 	path := d.path(id)
+	if err := d.claim(path); err != nil {
+		return nil, err
+	}
+	file, err := d.fs.OpenFile(path+partSuffix, os.O_RDWR|os.O_CREATE|os.O_EXCL)
+	if errors.Is(err, fs.ErrExist) && !d.hasNamesake(id.Number) {
+		return disk.Create(d.fs, path+partSuffix) // It is left from a run that was killed.
+	}
+	return file, err
+}
+
+// hasNamesake reports whether another unfinished download may have subtitle files
+// named as those of one of our files. A journal is made before any such file.
+func (d *destination) hasNamesake(number int) bool {
+	stem := strings.TrimSuffix(d.path(fileID{Number: number}), filepath.Ext(d.output))
+	own, _ := os.Stat(d.journalPath())
+	for _, stem := range []string{stem, fileNumber().ReplaceAllString(stem, "")} {
+		for _, kind := range []format{formatMP4, formatM4A, formatTS} {
+			if other, err := os.Stat(stem + string(kind) + journalSuffix); err == nil && !os.SameFile(own, other) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+var errFileGone = errors.New("it has been deleted or changed since it was written")
+
+// publish gives a closed file its final name, unless it has that already.
+func (d *destination) publish(file closedFile) error {
+	path := d.path(file.fileID)
 	from := path + partSuffix
 	if disk.Exists(path + fastSuffix) {
 		if err := d.fs.Remove(from); err != nil {
@@ -101,6 +136,9 @@ func (d *destination) publish(id fileID) error {
 		}
 		from = path + fastSuffix
 	} else if !disk.Exists(from) {
+		if info, err := os.Stat(path); err != nil || info.Size() != file.Size {
+			return fmt.Errorf("%s: %w", path, errFileGone)
+		}
 		return nil
 	}
 	if err := d.claim(path); err != nil {

@@ -18,12 +18,12 @@ func Run(ctx context.Context, src string, options Options) (Result, error) {
 		return Result{}, err
 	}
 	dest := newDestination(&options, kind)
-	unlock, err := dest.lock()
+	meter := newMeter(options.OnProgress, options.OnNotice)
+	unlock, err := dest.lock(meter.notice)
 	if err != nil {
 		return Result{}, err
 	}
 	defer unlock()
-	meter := newMeter(options.OnProgress, options.OnNotice)
 	if options.OnProgress != nil {
 		defer countWire(&options.Player.Fetch, &meter.wire)()
 		defer meter.start()()

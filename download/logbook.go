@@ -1,7 +1,12 @@
 package download
 
 import (
+	"cmp"
+	"errors"
+	"slices"
+
 	"github.com/hlsplay/hlsplay/internal/playback/loss"
+	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
 )
 
@@ -12,8 +17,12 @@ type logbook struct {
 	dest     *destination
 	journal  journal.Writer[record]
 	identity identity
-	// published counts the closed files that have their final names.
-	published int
+	// recorded counts the closed files that no record writes to. They have their
+	// final names, apart from those that are waiting for another program to let go.
+	recorded int
+	waiting  []closedFile
+	// gone are the files of earlier runs that the user has moved away since.
+	gone map[fileID]bool
 }
 
 func newLogbook(dest *destination) *logbook {
@@ -55,22 +64,48 @@ func (l *logbook) begin() error {
 // outlast a power cut.
 func (l *logbook) save(at *point, closed []closedFile, ledger *loss.Ledger, sync func() error) error {
 	changes := ledger.TakeChanges()
-	if l.published == len(closed) && !l.journal.Overgrown() {
-		return l.journal.Append(record{Point: at, HoleChanges: changes})
+	var err error
+	if l.recorded == len(closed) && !l.journal.Overgrown() {
+		err = l.journal.Append(record{Point: at, HoleChanges: changes})
+	} else if err = sync(); err == nil {
+		err = l.restart(record{Point: at}, closed, ledger)
 	}
-	if err := sync(); err != nil {
+	if err != nil {
 		return err
 	}
-	return l.restart(record{Point: at}, closed, ledger)
+	// A file that is in use must not end a recording. The next point tries again.
+	if err := l.publish(closed); !disk.InUse(err) {
+		return err
+	}
+	return nil
+}
+
+// resume goes on from a record of an earlier run.
+func (l *logbook) resume(from record, closed []closedFile, ledger *loss.Ledger) error {
+	if err := l.restart(from, closed, ledger); err != nil {
+		return err
+	}
+	l.recorded, l.gone = len(closed), map[fileID]bool{}
+	for _, file := range closed {
+		last := from.Finished && file.Number == closed[len(closed)-1].Number
+		switch err := l.dest.publish(file); {
+		case errors.Is(err, errFileGone) && last:
+			return l.dest.mismatch(err)
+		case errors.Is(err, errFileGone):
+			l.gone[file.fileID] = true
+		case disk.InUse(err):
+			l.waiting = append(l.waiting, file)
+		case err != nil:
+			return err
+		}
+	}
+	return nil
 }
 
 // restart makes a record the only one to go on from.
 func (l *logbook) restart(only record, closed []closedFile, ledger *loss.Ledger) error {
 	only.Account, only.HoleChanges = &account{Files: closed, Holes: ledger.Entries()}, nil
-	if err := l.journal.Start(record{Identity: &l.identity}, only); err != nil {
-		return err
-	}
-	return l.publish(closed)
+	return l.journal.Start(record{Identity: &l.identity}, only)
 }
 
 // finish records that all files are closed, and concludes.
@@ -86,26 +121,29 @@ func (l *logbook) finish(closed []closedFile, ledger *loss.Ledger) error {
 
 // conclude renames the files that are left, and removes the journal.
 func (l *logbook) conclude(closed []closedFile) error {
-	if err := l.publish(closed); err != nil {
+	if err := disk.Persist(func() error { return l.publish(closed) }); err != nil {
 		return err
 	}
 	return l.remove()
 }
 
-func (l *logbook) publish(closed []closedFile) error {
-	for _, file := range closed[l.published:] {
-		if err := l.dest.publish(file.fileID); err != nil {
-			return err
-		}
-		l.published++
-	}
-	return nil
+// publish renames all the files that it can, and returns the first error.
+func (l *logbook) publish(closed []closedFile) (first error) {
+	l.waiting, l.recorded = append(l.waiting, closed[l.recorded:]...), len(closed)
+	l.waiting = slices.DeleteFunc(l.waiting, func(file closedFile) bool {
+		err := l.dest.publish(file)
+		first = cmp.Or(first, err)
+		return err == nil
+	})
+	return first
 }
 
 // files returns those of the closed files that have their final names.
 func (l *logbook) files(closed []closedFile) (files []File) {
-	for _, file := range closed[:l.published] {
-		files = append(files, File{l.dest.path(file.fileID), file.Size, file.Duration})
+	for _, file := range closed[:l.recorded] {
+		if !l.gone[file.fileID] && !slices.Contains(l.waiting, file) {
+			files = append(files, File{l.dest.path(file.fileID), file.Size, file.Duration})
+		}
 	}
 	return files
 }

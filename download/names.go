@@ -26,6 +26,7 @@ var (
 	// deviceName matches the names that Windows reserves, whatever the extension.
 	deviceName  = lazy.Regexp(`(?i)^(con|prn|aux|nul|(com|lpt)[0-9¹²³])(\.|$)`)
 	needsEscape = lazy.Regexp(`[^A-Za-z0-9._-]+`)
+	fileNumber  = lazy.Regexp(`\.[0-9]{3,}$`)
 	// labelPattern is what may stand for a language in a file's name.
 	labelPattern = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9-]{0,47}$`)
 )

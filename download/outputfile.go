@@ -157,11 +157,7 @@ func (f *outputFile) sideFor(track *media.Track) (*side, error) {
 			return s, nil
 		}
 	}
-	s := &side{label: f.labelFor(track), track: track.ID}
-	err := f.dest.claim(f.dest.path(fileID{f.number, s.label}))
-	if err == nil {
-		s.file, err = disk.Create(f.dest.fs, f.partPath(s.label))
-	}
+	s, err := f.newSide(track)
 	if err != nil {
 		return nil, err
 	}
@@ -174,18 +170,22 @@ func (f *outputFile) sideFor(track *media.Track) (*side, error) {
 	return s, nil
 }
 
-// labelFor returns a track's language, numbered if another file has that already.
-func (f *outputFile) labelFor(track *media.Track) string {
+// newSide makes a file that is labelled with a track's language, and numbered too
+// if another track or another download has that name.
+func (f *outputFile) newSide(track *media.Track) (*side, error) {
 	const longestTag = 35
 	language := strings.ToLower(track.Language)
 	if len(language) > longestTag || !labelPattern().MatchString(language) {
 		language = "und"
 	}
-	label := language
-	for n := 2; slices.ContainsFunc(f.sides, func(s *side) bool { return s.label == label }); n++ {
-		label = fmt.Sprintf("%s-%d", language, n)
+	for n, label := 2, language; ; n, label = n+1, fmt.Sprintf("%s-%d", language, n) {
+		if slices.ContainsFunc(f.sides, func(s *side) bool { return s.label == label }) {
+			continue
+		}
+		if file, err := f.dest.createSide(fileID{f.number, label}); !errors.Is(err, os.ErrExist) {
+			return &side{label: label, track: track.ID, file: file}, err
+		}
 	}
-	return label
 }
 
 func (f *outputFile) end() time.Duration {
@@ -235,7 +235,7 @@ func (f *outputFile) close() (files []closedFile, err error) {
 	if err := f.writer.Close(); err != nil || f.file == nil {
 		return nil, err
 	}
-	size, err := syncedSize(f.file)
+	size, err := f.secure(&f.file, "")
 	if err != nil {
 		return nil, err
 	}
@@ -247,12 +247,21 @@ func (f *outputFile) close() (files []closedFile, err error) {
 		if err := s.writer.Close(); err != nil {
 			return nil, err
 		}
-		if size, err = syncedSize(s.file); err != nil {
+		if size, err = f.secure(&s.file, s.label); err != nil {
 			return nil, err
 		}
 		files = append(files, closedFile{fileID{f.number, s.label}, size, 0})
 	}
 	return files, nil
+}
+
+// secure makes sure that a complete file is on the disk under its name, even if a
+// cleaner has deleted that meanwhile. It returns the size.
+func (f *outputFile) secure(file *disk.File, label string) (size int64, err error) {
+	if *file, err = disk.Reattach(f.dest.fs, *file, f.partPath(label)); err != nil {
+		return 0, err
+	}
+	return syncedSize(*file)
 }
 
 func syncedSize(file disk.File) (int64, error) {

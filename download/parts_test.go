@@ -35,12 +35,12 @@ func TestDestinationNamesFilesAndSparesOthers(t *testing.T) {
 	touch(t, d.path(fileID{Number: 3})+journalSuffix)
 	assert.Equal(t, 4, d.freeNumber(1))
 	touch(t, d.path(fileID{Number: 2})+partSuffix)
-	require.ErrorIs(t, d.publish(fileID{Number: 2}), ErrExists)
+	require.ErrorIs(t, d.publish(closedFile{fileID: fileID{Number: 2}}), ErrExists)
 
 	d.force = true
 	assert.Equal(t, 2, d.freeNumber(1))
 	assert.Equal(t, 4, d.freeNumber(2), "another download is spared all the same")
-	assert.NoError(t, d.publish(fileID{Number: 2}))
+	assert.NoError(t, d.publish(closedFile{fileID: fileID{Number: 2}}))
 }
 
 func TestLogbookRenamesOnlyWhatNoRecordWritesTo(t *testing.T) {

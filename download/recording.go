@@ -213,6 +213,8 @@ func (r *recording) fail() Result {
 	result := r.result()
 	if current != nil && r.dest.pipe == nil && disk.Exists(current.partPath("")) {
 		result.Partial = current.partPath("")
+	} else if len(r.log.waiting) > 0 {
+		result.Partial = r.dest.path(r.log.waiting[0].fileID) + partSuffix
 	}
 	return result
 }

@@ -98,5 +98,5 @@ func (r *recording) restore(saved history) (from *record, err error) {
 		r.witness.expected = from.Point.Recent
 		r.meter.resume(from.Point.Bytes, from.Point.Segments)
 	}
-	return from, r.log.restart(*from, r.out.closed, r.ledger)
+	return from, r.log.resume(*from, r.out.closed, r.ledger)
 }

@@ -73,6 +73,27 @@ func Create(files FS, path string) (File, error) {
 	return files.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL)
 }
 
+// Reattach returns a file that has a path and the contents of an open one. That
+// is the open one itself, unless something has deleted or replaced its path. Then
+// it is a copy, and the other is closed.
+func Reattach(files FS, file File, path string) (File, error) {
+	open, err := file.Stat()
+	if err != nil {
+		return file, err
+	}
+	if named, err := os.Stat(path); err == nil && os.SameFile(open, named) {
+		return file, nil
+	}
+	again, err := Create(files, path)
+	if err != nil {
+		return file, err
+	}
+	if _, err = io.Copy(again, io.NewSectionReader(file, 0, open.Size())); err != nil {
+		return file, errors.Join(err, again.Close())
+	}
+	return again, file.Close()
+}
+
 // Replace gives path new contents: all of them or, whatever happens, none.
 func Replace(files FS, path string, data []byte) error {
 	draft := path + ".new"
@@ -84,7 +105,7 @@ func Replace(files FS, path string, data []byte) error {
 		err = file.Sync()
 	}
 	if err = errors.Join(err, file.Close()); err == nil {
-		err = files.Rename(draft, path)
+		err = Persist(func() error { return files.Rename(draft, path) })
 	}
 	if err != nil {
 		_ = files.Remove(draft) // The first error is the one to tell.

@@ -3,12 +3,16 @@ package disk
 import (
 	"errors"
 	"os"
+	"syscall"
 
 	"github.com/gofrs/flock"
 )
 
 // ErrLocked means that another download holds the lock.
 var ErrLocked = errors.New("another download is writing to it")
+
+// ErrNoLocks means that the file system has no locks, as NFS without lockd.
+var ErrNoLocks = errors.New("the file system has no locks")
 
 // Lock takes the lock at path without waiting. The system releases it if the
 // process dies; unlock also removes the file.
@@ -17,7 +21,10 @@ func Lock(path string) (unlock func(), err error) {
 	for range attempts {
 		lock := flock.New(path, flock.SetFlag(os.O_CREATE|os.O_RDWR))
 		held, err := lock.TryLock()
-		if err != nil {
+		if lacksLocks(err) {
+			_ = os.Remove(path) // An empty file that stays behind does no harm.
+			return nil, ErrNoLocks
+		} else if err != nil {
 			return nil, err
 		}
 		if !held {
@@ -29,6 +36,10 @@ func Lock(path string) (unlock func(), err error) {
 		_ = lock.Unlock() // Its last holder removed it just after we opened it.
 	}
 	return nil, ErrLocked
+}
+
+func lacksLocks(err error) bool {
+	return errors.Is(err, syscall.ENOLCK) || errors.Is(err, errors.ErrUnsupported)
 }
 
 func stillNamed(lock *flock.Flock) bool {
