@@ -115,13 +115,19 @@ func (p *parser) readLines(text []byte) {
 	p.lineCount = bytes.Count(text, []byte("\n"))
 	for len(text) > 0 && p.err == nil {
 		line := text
-		if end := bytes.IndexByte(text, '\n'); end >= 0 {
+		end := bytes.IndexByte(text, '\n')
+		if end >= 0 {
 			line, text = text[:end], text[end+1:]
 		} else {
 			text = nil
 		}
 		p.line++
-		if line = p.trimLine(line); len(line) > 0 {
+		switch line = p.trimLine(line); {
+		case len(line) == 0:
+		case end < 0 && p.isCutOff(line):
+			p.report(ruleMissingURI, p.line, "the playlist ends in the middle of this line, which is ignored")
+			p.next.infoLine = 0 // the fault has been told
+		default:
 			p.readLine(line)
 		}
 	}
