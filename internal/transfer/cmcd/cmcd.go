@@ -32,14 +32,14 @@ const (
 type Data struct {
 	InQuery              bool // a query parameter instead of headers
 	SessionID, ContentID string
-	StreamType           string // "v" for VOD, "l" for live
-	Rate                 float64
+	StreamType           string  // "v" for VOD, "l" for live
+	Rate                 float64 // of playback; zero is sent, and means not playing
 	Throughput           float64 // bits a second
 	Startup, Starved     bool
 
 	// These describe a media segment, and go on no other request.
-	Object              Object
-	Bitrate, TopBitrate int64 // bits a second
+	Object              Object // empty if unknown, which the standard forbids to guess
+	Bitrate, TopBitrate int64  // bits a second
 	Duration, Buffer    time.Duration
 }
 
@@ -82,7 +82,13 @@ func (d Data) Apply(request *fetch.Request) {
 func (d Data) fields(kind fetch.Kind) []field {
 	var buffer, deadline, rate string
 	if kind == fetch.Segment {
-		buffer = rounded(float64(d.Buffer.Milliseconds()), 100)
+		// The buffer length is only for objects known to be audio or video.
+		if d.Object == Audio || d.Object == Video || d.Object == Muxed {
+			buffer = rounded(float64(d.Buffer.Milliseconds()), 100)
+		}
+		if d.Object == Subtitle {
+			d.Bitrate, d.TopBitrate = 0, 0
+		}
 		if d.Rate > 0 {
 			deadline = rounded(float64(d.Buffer.Milliseconds())/d.Rate, 100)
 		}
@@ -90,8 +96,9 @@ func (d Data) fields(kind fetch.Kind) []field {
 		d.Bitrate, d.TopBitrate, d.Duration, d.Starved = 0, 0, 0, false
 		d.Object = map[fetch.Kind]Object{fetch.Playlist: manifest, fetch.Init: initial, fetch.Key: key, fetch.JSON: other}[kind]
 	}
-	if d.Rate != 1 {
-		rate = strconv.FormatFloat(d.Rate, 'f', -1, 64)
+	// A decimal has at most three fractional digits (RFC 8941, section 3.3.2).
+	if speed := math.Round(d.Rate*1000) / 1000; speed != 1 {
+		rate = strconv.FormatFloat(speed, 'f', -1, 64)
 	}
 	return []field{
 		{requestHeader, "bl", buffer},
@@ -116,7 +123,7 @@ func rounded(value, step float64) string {
 }
 
 func positive(value, step float64) string {
-	if value <= 0 {
+	if value < step/2 || math.IsNaN(value) || math.IsInf(value, 0) {
 		return ""
 	}
 	return rounded(value, step)

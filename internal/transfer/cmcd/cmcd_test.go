@@ -1,7 +1,9 @@
 package cmcd
 
 import (
+	"math"
 	"net/http"
+	"net/url"
 	"testing"
 	"time"
 
@@ -25,4 +27,23 @@ func TestHeadersAreRoundedSortedAndEscaped(t *testing.T) {
 		"Cmcd-Status":  {"bs"},
 	}, request.Header)
 	assert.Len(t, shared, 1)
+}
+
+func TestKeysFitTheObject(t *testing.T) {
+	for want, c := range map[string]struct {
+		kind   fetch.Kind
+		object Object
+	}{
+		"bl=2000,br=64,d=1000,dl=1900,ot=a,pr=1.033,sf=h,tb=128": {fetch.Segment, Audio},
+		"br=64,d=1000,dl=1900,pr=1.033,sf=h,tb=128":              {fetch.Segment, ""},
+		"d=1000,dl=1900,ot=c,pr=1.033,sf=h":                      {fetch.Segment, Subtitle},
+		"ot=i,pr=1.033,sf=h":                                     {fetch.Init, Video},
+	} {
+		request := fetch.Request{URL: "http://h/1?a=b", Kind: c.kind}
+		Data{
+			InQuery: true, Rate: 31.0 / 30, Throughput: math.Inf(1),
+			Object: c.object, Bitrate: 64_000, TopBitrate: 128_000, Duration: time.Second, Buffer: 2 * time.Second,
+		}.Apply(&request)
+		assert.Equal(t, "http://h/1?a=b&CMCD="+url.QueryEscape(want), request.URL)
+	}
 }
