@@ -51,6 +51,9 @@ func (c *Client) open(ctx context.Context, req *Request) (*body, error) {
 	if err != nil {
 		return nil, err
 	}
+	if b.wire != nil {
+		start = start.Add(b.wire.held)
+	}
 	b.info.Start, b.limit, b.progress = start, limit, req.Progress
 	if err := b.prepare(req.Kind); err != nil {
 		b.close()
@@ -60,6 +63,9 @@ func (c *Client) open(ctx context.Context, req *Request) (*body, error) {
 }
 
 func (c *Client) openSource(ctx context.Context, req *Request) (*body, error) {
+	if c.isSavedEntry(req) {
+		return c.openSavedEntry(req)
+	}
 	switch scheme := schemeOf(req.URL); scheme {
 	case "http", "https":
 		return c.openHTTP(ctx, req)

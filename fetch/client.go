@@ -23,7 +23,8 @@ type Options struct {
 	HTTPClient *http.Client
 	// Header goes on every request, but Authorization and Cookie only to the
 	// credential hosts, and Host only to the entry URL's. Range and
-	// Accept-Encoding are the client's to set.
+	// Accept-Encoding are the client's to set. Conditions such as If-None-Match
+	// are left out, as the client has no cache.
 	Header http.Header
 	// CredentialHosts get credentials as the entry URL's host does. Each is a
 	// "host:port", or a "host" for any port.
@@ -36,6 +37,11 @@ type Options struct {
 	// InheritQuery adds the entry URL's query parameters to those URLs on the
 	// credential hosts that lack them.
 	InheritQuery bool
+	// BaseURL is the http or https URL from which a local entry playlist was
+	// saved. The file is then read as if it had come from there: its relative
+	// URIs are resolved against BaseURL, that host gets the credentials, and it
+	// cannot name local files. It is an error with a remote entry.
+	BaseURL string
 	// Retries is how often a failed request is repeated. Zero means 3, and a
 	// negative number means never.
 	Retries int
@@ -74,12 +80,14 @@ func (l Limits) size(kind Kind) int64 {
 type Client struct {
 	opts  Options // with defaults filled in
 	entry string
-	// origin is the parsed entry URL, or nil unless that is http or https.
+	base  string // Options.BaseURL in its proper form
+	// origin is the parsed entry URL or base URL, or nil if neither is http or https.
 	origin *url.URL
 	http   http.Client     // settings only: send calls its transport directly
 	owned  *http.Transport // nil if the transport is the caller's
 	rate   *rate.Limiter   // nil without a rate limit
 	gate   gate
+	holds  holds
 
 	remainders remainders
 }
@@ -91,6 +99,11 @@ func New(entry string, opts Options) (*Client, error) {
 	var err error
 	if c.entry, c.origin, err = parseEntry(entry); err != nil {
 		return nil, &Error{URL: Redact(entry), Kind: Playlist, Err: final(err)}
+	}
+	if opts.BaseURL != "" {
+		if err := c.setBase(opts.BaseURL); err != nil {
+			return nil, err
+		}
 	}
 	if opts.Header, err = checkedHeader(opts.Header); err != nil {
 		return nil, err
@@ -123,7 +136,8 @@ func New(entry string, opts Options) (*Client, error) {
 	return c, nil
 }
 
-// Entry returns the stream's absolute URL, which is a file URL for a path.
+// Entry returns the stream's absolute URL, which is a file URL for a path. It
+// lacks the delivery directives and CMCD data that a pasted URL may have.
 func (c *Client) Entry() string { return c.entry }
 
 // Close ends the responses that were kept open for later ranges, and closes the
@@ -156,6 +170,9 @@ func checkedHeader(header http.Header) (http.Header, error) {
 			}
 			checked.Add(name, value)
 		}
+	}
+	for _, name := range []string{"If-Match", "If-None-Match", "If-Modified-Since", "If-Unmodified-Since", "If-Range"} {
+		checked.Del(name)
 	}
 	return checked, nil
 }

@@ -4,8 +4,12 @@
 // Make one [Client] for each stream, from its entry URL or path. [Client.Get]
 // returns a whole resource or byte range, or else an [*Error]: never a part of
 // one. It follows redirects, keeps cookies, undoes gzip, checks ranges, and
-// retries what may be brief, with back-off and as Retry-After asks. When a host
-// answers 429 or 503, fewer segments are asked of it at once for a while.
+// retries what may be brief, with back-off.
+//
+// When a host answers 429 or 503, fewer segments are asked of it at once for a
+// while, and its Retry-After holds back all of the client's requests to it. A
+// request sits out a wait of up to 8 seconds. During a longer one it fails at
+// once, with what remains in [Error.RetryAfter].
 //
 // If a server ignores Range, the range is cut from the whole resource. That
 // response then stays open for a while, and later ranges are read on from it.
@@ -15,7 +19,8 @@
 // A playlist is outside input. Tell the client which one named a URL, in
 // [Request.Parent], and a remote playlist cannot reach a local file. The
 // caller's Authorization and Cookie headers go only to the entry URL's host and
-// to [Options.CredentialHosts]. Errors carry URLs as [Redact] leaves them.
+// to [Options.CredentialHosts], and never from https to http. Errors carry URLs
+// as [Redact] leaves them.
 //
 // # Limits
 //

@@ -31,7 +31,7 @@ type Error struct {
 	// Status is the HTTP status if that was the failure, 404 for a missing local
 	// file, and otherwise zero.
 	Status     int
-	RetryAfter time.Duration // the wait that the server asked for, if any
+	RetryAfter time.Duration // what remains of the wait that the server asked for, if any
 	Err        error         // nil if Status says it all
 }
 
@@ -45,7 +45,7 @@ func (e *Error) Error() string {
 		cause = quotedURL().ReplaceAllStringFunc(e.Err.Error(), Redact)
 	}
 	if e.RetryAfter > 0 {
-		cause += fmt.Sprintf(" (retry after %v)", e.RetryAfter)
+		cause += fmt.Sprintf(" (retry after %v)", e.RetryAfter.Round(time.Millisecond))
 	}
 	return strings.TrimSpace(fmt.Sprintf("%s %s: %s", e.Kind, e.URL, cause))
 }
@@ -67,8 +67,9 @@ func (e *Error) Temporary() bool {
 	}
 }
 
-func (e *Error) throttled() bool {
-	return e != nil && (e.Status == http.StatusTooManyRequests || e.Status == http.StatusServiceUnavailable)
+// isThrottle reports whether a status says that the server has too much to do.
+func isThrottle(status int) bool {
+	return status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable
 }
 
 func isPermanent(err error) bool {

@@ -44,7 +44,7 @@ func (t *transfer) run(ctx context.Context) (*Response, error) {
 			return response, nil
 		}
 		failed := failure(ctx, req, err)
-		crowded := gate.leave(t.place, failed.throttled())
+		crowded := gate.leave(t.place, isThrottle(failed.Status))
 		if !t.spool.Rewind() && t.advanced() {
 			retries = retryPolicy{left: t.client.opts.Retries}
 		}

@@ -1,28 +1,30 @@
 package fetch
 
 import (
-	"cmp"
-	"net"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 )
 
+var credentialHeaders = []string{"Authorization", "Cookie"}
+
 // newRequest builds the request for one hop. Nothing carries over from the hop
 // before, so a redirect cannot take credentials along.
-func (c *Client) newRequest(req *Request, target *url.URL) *http.Request {
+func (c *Client) newRequest(req *Request, h hop) *http.Request {
 	header := c.opts.Header.Clone()
 	for name, values := range req.Header {
 		header[http.CanonicalHeaderKey(name)] = slices.Clone(values)
 	}
-	address := *target // the hook may change it
+	address := *h.url // the hook may change it
+	if name := address.Hostname(); !isASCII(name) {
+		address.Host = strings.Replace(address.Host, name, hostName(name), 1)
+	}
 	request := &http.Request{Method: http.MethodGet, URL: &address, Header: header}
-	if c.isOrigin(target) {
+	if c.isOrigin(h.url) {
 		request.Host = header.Get("Host")
 	}
 	header.Del("Host")
-	c.setCredentials(request)
+	c.setCredentials(request, c.isTrusted(h))
 	c.addCookies(request)
 
 	if _, given := header["User-Agent"]; !given {
@@ -38,11 +40,12 @@ func (c *Client) newRequest(req *Request, target *url.URL) *http.Request {
 	return request
 }
 
-func (c *Client) setCredentials(request *http.Request) {
+func (c *Client) setCredentials(request *http.Request, trusted bool) {
 	user := request.URL.User
-	if !c.isTrusted(request.URL) {
-		request.Header.Del("Authorization")
-		request.Header.Del("Cookie")
+	if !trusted {
+		for _, name := range credentialHeaders {
+			request.Header.Del(name)
+		}
 	} else if user == nil && c.origin != nil {
 		user = c.origin.User
 	}
@@ -77,37 +80,11 @@ func (c *Client) addCookies(request *http.Request) {
 	}
 }
 
-// isOrigin reports whether target has the entry URL's scheme, host and port, or
-// is its upgrade to https.
-func (c *Client) isOrigin(target *url.URL) bool {
-	if c.origin == nil || !strings.EqualFold(target.Hostname(), c.origin.Hostname()) {
-		return false
-	}
-	if target.Scheme == c.origin.Scheme {
-		return portOf(target) == portOf(c.origin)
-	}
-	return target.Scheme == "https" && portOf(target) == "443" && portOf(c.origin) == "80"
-}
-
-// isTrusted reports whether target may see the caller's credentials.
-func (c *Client) isTrusted(target *url.URL) bool {
-	return c.isOrigin(target) || slices.ContainsFunc(c.opts.CredentialHosts, func(host string) bool {
-		return strings.EqualFold(strings.Trim(host, "[]"), target.Hostname()) ||
-			strings.EqualFold(host, net.JoinHostPort(target.Hostname(), portOf(target)))
-	})
-}
-
-func portOf(target *url.URL) string {
-	if target.Scheme == "https" {
-		return cmp.Or(target.Port(), "443")
-	}
-	return cmp.Or(target.Port(), "80")
-}
-
-// inheritQuery appends the entry URL's parameters that target lacks, and leaves
+// inheritQuery appends the entry URL's parameters that a hop lacks, and leaves
 // the text of both as it is.
-func (c *Client) inheritQuery(target *url.URL) {
-	if !c.opts.InheritQuery || c.origin == nil || !c.isTrusted(target) {
+func (c *Client) inheritQuery(h hop) {
+	target := h.url
+	if !c.opts.InheritQuery || c.origin == nil || !c.isTrusted(h) {
 		return
 	}
 	own := strings.Split(target.RawQuery, "&")

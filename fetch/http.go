@@ -16,13 +16,20 @@ func (c *Client) openHTTP(ctx context.Context, req *Request) (*body, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.inheritQuery(target)
+	first := hop{url: target, afterHTTPS: schemeOf(req.Parent) == "https"}
+	c.inheritQuery(first)
 	keeping := c.remainders.inUse()
 	if keeping {
 		defer time.AfterFunc(slowAnswer+req.Blocking, c.remainders.pause).Stop()
 	}
 	w := c.newWire(ctx, req.Blocking, keeping && req.Range.Length > 0)
-	response, target, err := c.follow(w, req, target) //nolint:bodyclose // the wire closes it
+	response, last, err := c.follow(w, req, first) //nolint:bodyclose // the wire closes it
+	if err == nil && response.StatusCode/100 != 2 {
+		refused := &refusal{status: response.StatusCode, retryAfter: retryAfter(response.Header, time.Now()), cause: c.withheld(last, response.StatusCode)}
+		c.holds.note(last.url, req.Kind, refused)
+		w.discard()
+		err = refused
+	}
 	if err != nil {
 		w.close()
 		return nil, err
@@ -32,35 +39,41 @@ func (c *Client) openHTTP(ctx context.Context, req *Request) (*body, error) {
 		w.close()
 		return nil, err
 	}
-	b.info.URL = target.String()
+	b.info.URL = last.url.String()
 	return b, nil
 }
 
 // follow sends req and follows redirects. It returns the last response and its
-// URL. That is the URL before the hook saw it, since the hook will also see
+// hop. That has the URL before the hook saw it, since the hook will also see
 // what is resolved against it.
 //
 // [http.Client] would follow them too, but it quotes URLs in its errors and in
 // Referer, and shares credentials with other ports and with subdomains.
-func (c *Client) follow(w *wire, req *Request, target *url.URL) (*http.Response, *url.URL, error) {
+func (c *Client) follow(w *wire, req *Request, h hop) (*http.Response, hop, error) {
 	var via []*http.Request
 	for {
-		request := c.newRequest(req, target).WithContext(w.ctx)
+		held, err := c.holds.await(w.ctx, h.url)
+		if w.held += held; err != nil {
+			return nil, h, err
+		}
+		request := c.newRequest(req, h).WithContext(w.ctx)
 		response, err := c.send(w, request, via)
 		if err != nil {
-			return nil, nil, err
+			return nil, h, err
 		}
 		location := response.Header.Get("Location")
 		if !isRedirect(response.StatusCode) || location == "" {
-			return response, target, nil
+			return response, h, nil
 		}
 		w.discard()
 		if via = append(via, request); len(via) > c.opts.Limits.Redirects {
-			return nil, nil, final(fmt.Errorf("more than %d redirects", c.opts.Limits.Redirects))
+			return nil, h, final(fmt.Errorf("more than %d redirects", c.opts.Limits.Redirects))
 		}
-		if target, err = resolveHTTP(target, location); err != nil {
-			return nil, nil, fmt.Errorf("redirect: %w", err)
+		target, err := resolveHTTP(h.url, location)
+		if err != nil {
+			return nil, h, fmt.Errorf("redirect: %w", err)
 		}
+		h = hop{url: target, afterHTTPS: h.afterHTTPS || h.url.Scheme == "https"}
 	}
 }
 
@@ -95,12 +108,8 @@ func isRedirect(status int) bool {
 	return false
 }
 
-// httpBody checks a response and works out which of its bytes are wanted.
+// httpBody works out which bytes of a successful response are wanted.
 func httpBody(w *wire, req *Request, response *http.Response) (*body, error) {
-	if response.StatusCode/100 != 2 {
-		w.discard()
-		return nil, &refusal{status: response.StatusCode, retryAfter: retryAfter(response.Header, time.Now())}
-	}
 	b := &body{
 		source:   w,
 		close:    w.close,

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"net/http"
@@ -23,6 +24,9 @@ func openFile(req *Request) (*body, error) {
 	path = filepath.FromSlash(path)
 	// Look before opening, which would block for ever on a pipe.
 	stat, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) && req.Parent != "" {
+		err = fmt.Errorf("%w; if the playlist was saved from a website, give its original URL as the base URL", withoutPath(err))
+	}
 	if err != nil {
 		return nil, fileError(err)
 	}
@@ -38,11 +42,16 @@ func openFile(req *Request) (*body, error) {
 	return b, nil
 }
 
-func fileError(err error) error {
+// withoutPath strips the path from an error, since the URL names it already.
+func withoutPath(err error) error {
 	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathError.Err // the URL names the path already
+		return pathError.Err
 	}
-	if errors.Is(err, fs.ErrNotExist) {
+	return err
+}
+
+func fileError(err error) error {
+	if err = withoutPath(err); errors.Is(err, fs.ErrNotExist) {
 		return &refusal{status: http.StatusNotFound, cause: err}
 	}
 	return final(err)

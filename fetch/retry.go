@@ -12,8 +12,9 @@ import (
 const (
 	firstBackoff   = 250 * time.Millisecond
 	longestBackoff = 8 * time.Second
-	// A longer Retry-After fails the request, and is the caller's to honour.
-	longestRetryAfter = 2 * time.Minute
+	// longestWait is the longest Retry-After that a request sits out. A longer
+	// one fails it at once: the caller may have a backup, or a deadline.
+	longestWait = longestBackoff
 	// mostExcused bounds the refusals that are put down to our own concurrency.
 	mostExcused = 8
 )
@@ -30,7 +31,7 @@ type retryPolicy struct {
 func (p *retryPolicy) next(req *Request, failed *Error, crowded bool) (time.Duration, bool) {
 	notYet := failed.Status == http.StatusNotFound || failed.Status == http.StatusRequestedRangeNotSatisfiable
 	worthwhile := failed.Temporary() || notYet && req.RetryNotFound
-	if !worthwhile || req.NoRetry || p.left == 0 || failed.RetryAfter > longestRetryAfter {
+	if !worthwhile || req.NoRetry || p.left == 0 || failed.RetryAfter > longestWait {
 		return 0, false
 	}
 	if crowded && p.excused < mostExcused {

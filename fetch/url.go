@@ -37,7 +37,7 @@ func parseEntry(entry string) (string, *url.URL, error) {
 	case address == "":
 		return "", nil, errors.New("no URL or path given")
 	case scheme == "http" || scheme == "https":
-		origin, err := resolveHTTP(&url.URL{}, address)
+		origin, err := resolveHTTP(&url.URL{}, withoutDirectives(address))
 		if err != nil {
 			return "", nil, err
 		}

@@ -38,6 +38,7 @@ type wire struct {
 	response  *http.Response // nil between hops
 	cancelHop func()         // ends response and spares ctx
 	received  int64
+	held      time.Duration // spent waiting as Retry-After asked
 
 	windowQuota int64 // the bytes that a window must bring
 	windowBytes int64

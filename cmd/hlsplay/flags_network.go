@@ -27,6 +27,7 @@ type networkFlags struct {
 	cookies         string
 	credentialHosts []string
 	inheritQuery    bool
+	baseURL         string
 	proxy           string
 	insecure        bool
 	caCert          string
@@ -43,6 +44,7 @@ func (f *networkFlags) register(cmd *cobra.Command) {
 	flags.StringVar(&f.cookies, "cookies", "", "read cookies from a `FILE` in the Netscape format")
 	flags.StringSliceVar(&f.credentialHosts, "credential-host", nil, "send Authorization and Cookie headers to this `HOST` too; repeatable")
 	flags.BoolVar(&f.inheritQuery, "inherit-query", false, "add the query of SRC to the other URLs on its host")
+	flags.StringVar(&f.baseURL, "base-url", "", "read a local SRC as if it had come from `URL`")
 	flags.StringVar(&f.proxy, "proxy", "", "use the http, https or socks5 proxy at `URL`")
 	flags.BoolVar(&f.insecure, "insecure", false, "do not verify TLS certificates")
 	flags.StringVar(&f.caCert, "cacert", "", "also trust the certificates in a PEM `FILE`")
@@ -57,6 +59,7 @@ func (f *networkFlags) options() (fetch.Options, error) {
 	options := fetch.Options{
 		CredentialHosts: f.credentialHosts,
 		InheritQuery:    f.inheritQuery,
+		BaseURL:         f.baseURL,
 		Retries:         f.retries,
 		IdleTimeout:     f.timeout,
 		RateLimit:       f.limitRate,
