@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -16,35 +17,79 @@ func AACSampleRate(index int) int {
 // aacChannels is indexed by channelConfiguration.
 var aacChannels = [16]int{0, 1, 2, 3, 4, 5, 6, 8, 11: 7, 12: 8, 13: 24, 14: 8}
 
-// describeAAC reads an AudioSpecificConfig (ISO 14496-3, 1.6.2.1) of any object
-// type; mediacommon accepts only three.
-func describeAAC(t *media.Track) error {
-	const lastPlain, sbr, parametricStereo = 4, 5, 29
-	r := bitReader{data: t.Config}
-	object, rate, layout := readObjectType(&r), readSampleRate(&r), r.bits(4)
+// Audio object types.
+const (
+	lastADTSObject   = 4 // up to here they are plain AAC, which ADTS can name
+	spectralBands    = 5
+	parametricStereo = 29
+)
+
+// AACConfig is an AudioSpecificConfig (ISO 14496-3, 1.6.2.1).
+type AACConfig struct {
+	// Object and SampleRate are those of the output. Core and CoreRateIndex are
+	// those below HE-AAC's extensions; the index is 15 for a rate that has none.
+	Object, SampleRate  int
+	Core, CoreRateIndex int
+	Layout              int // channelConfiguration; 0 if a program_config_element gives it
+	Channels            int // 0 if unknown
+	// Program is that element as it begins a frame, without its comment.
+	Program []byte
+	// ShortFrames is set for frames of 960 samples, and Layered if there is a core coder.
+	ShortFrames, Layered bool
+}
+
+// ParseAACConfig reads a configuration of any object type; mediacommon accepts
+// only three. One that is cut short gives an error, and what came before the cut.
+func ParseAACConfig(config []byte) (AACConfig, error) {
+	r := bitReader{data: config}
+	c := readAACConfig(&r)
 	if r.failed {
-		return errShort
+		return c, errShort
 	}
-	t.CodecString = fmt.Sprintf("mp4a.40.%d", object)
-	core, channels := object, aacChannels[layout]
-	if object == sbr || object == parametricStereo {
-		rate, core = readSampleRate(&r), readObjectType(&r)
+	return c, nil
+}
+
+func readAACConfig(r *bitReader) (c AACConfig) {
+	c.Object = readObjectType(r)
+	c.CoreRateIndex, c.SampleRate = readSampleRate(r)
+	if c.Layout = r.bits(4); r.failed {
+		return AACConfig{}
 	}
-	if layout == 0 && core <= lastPlain {
-		r.skip(1)
-		r.skip(14*r.bits(1) + 1) // core coder delay, extension flag
-		channels = readProgramConfig(&r)
+	c.Core, c.Channels = c.Object, aacChannels[c.Layout]
+	if c.Object == spectralBands || c.Object == parametricStereo {
+		_, c.SampleRate = readSampleRate(r)
+		c.Core = readObjectType(r)
 	}
-	if object == parametricStereo && channels == 1 {
-		channels = 2
+	if c.Core <= lastADTSObject {
+		if c.ShortFrames, c.Layered = r.flag(), r.flag(); c.Layered {
+			r.skip(14) // coreCoderDelay
+		}
+		r.skip(1) // extensionFlag
+		if start := *r; c.Layout == 0 {
+			if channels := readProgramConfig(r); !r.failed {
+				var element bitWriter
+				element.write(programConfigElement, elementIDBits)
+				element.copy(&start, start.remaining()-r.remaining())
+				c.Channels, c.Program = channels, append(element.data, 0)
+			}
+		}
 	}
-	if rate == 0 {
+	if c.Object == parametricStereo && c.Channels == 1 {
+		c.Channels = 2
+	}
+	return c
+}
+
+func describeAAC(t *media.Track) error {
+	c, err := ParseAACConfig(t.Config)
+	if err != nil && c.Object == 0 {
+		return err
+	}
+	t.CodecString = fmt.Sprintf("mp4a.40.%d", c.Object)
+	if c.SampleRate == 0 {
 		return errors.New("reserved sample rate")
 	}
-	t.SampleRate = rate
-	if channels > 0 && !r.failed {
-		t.Channels = channels
-	}
+	t.SampleRate, t.Channels = c.SampleRate, cmp.Or(c.Channels, t.Channels)
 	return nil
 }
 
@@ -56,13 +101,16 @@ func readObjectType(r *bitReader) int {
 	return escape + 1 + r.bits(6)
 }
 
-func readSampleRate(r *bitReader) int {
+func readSampleRate(r *bitReader) (index, rate int) {
 	const escape = 15
-	if index := r.bits(4); index != escape {
-		return AACSampleRate(index)
+	if index = r.bits(4); index != escape {
+		return index, AACSampleRate(index)
 	}
-	return r.bits(24)
+	return index, r.bits(24)
 }
+
+// Each element of a raw frame begins with its ID.
+const elementIDBits, programConfigElement = 3, 5
 
 // readProgramConfig reads a program_config_element up to its byte alignment,
 // and returns the number of channels.
@@ -85,7 +133,6 @@ func readProgramConfig(r *bitReader) int {
 // AACProgramConfig returns the channel layout that begins a raw frame, in the
 // form that ends an AudioSpecificConfig, or nil if the frame begins otherwise.
 func AACProgramConfig(frame []byte) []byte {
-	const elementIDBits, programConfigElement = 3, 5
 	r := bitReader{data: frame}
 	if r.bits(elementIDBits) != programConfigElement {
 		return nil

@@ -68,3 +68,29 @@ func (r *bitReader) golomb() int {
 	r.failed = true
 	return 0
 }
+
+// remaining returns the number of unread bits, of data without escapes.
+func (r *bitReader) remaining() int { return 8*len(r.data) + r.left }
+
+// bitWriter appends big-endian bit fields. The last byte is padded with zeros.
+type bitWriter struct {
+	data []byte
+	free int // bits of the last byte
+}
+
+func (w *bitWriter) write(value, n int) {
+	for n--; n >= 0; n-- {
+		if w.free == 0 {
+			w.data, w.free = append(w.data, 0), 8
+		}
+		w.free--
+		w.data[len(w.data)-1] |= byte(value>>n&1) << w.free
+	}
+}
+
+// copy moves n bits from r.
+func (w *bitWriter) copy(r *bitReader, n int) {
+	for range n {
+		w.write(r.bits(1), 1)
+	}
+}

@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"slices"
 	"unicode/utf8"
+
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
 // Format is a container format.
@@ -20,9 +22,6 @@ const (
 )
 
 const (
-	tsPacketSize = 188
-	tsSyncByte   = 0x47
-
 	// How far into data the first packet or audio frame may lie.
 	mostJunkBeforeTS    = 1 << 20
 	mostJunkBeforeAudio = 4 << 10
@@ -91,34 +90,29 @@ func skipID3Tags(data []byte) (rest []byte, tagged bool) {
 // packetRun counts the TS packets at the front of data, up to runBehindJunk.
 func packetRun(data []byte) (count int, hasPAT bool) {
 	const hasContent = 0x30
-	for count < runBehindJunk && len(data) >= tsPacketSize && data[0] == tsSyncByte && data[3]&hasContent != 0 {
-		hasPAT = hasPAT || startsPAT(data[:tsPacketSize])
-		data = data[tsPacketSize:]
+	for count < runBehindJunk && len(data) >= ts.PacketSize && data[0] == ts.SyncByte && data[3]&hasContent != 0 {
+		hasPAT = hasPAT || startsPAT(data[:ts.PacketSize])
+		data = data[ts.PacketSize:]
 		count++
 	}
 	return count, hasPAT
 }
 
-func startsPAT(packet []byte) bool {
-	const hasAdaptation = 0x20
-	payload := packet[4:]
-	if packet[3]&hasAdaptation != 0 {
-		payload = payload[min(1+int(payload[0]), len(payload)):]
-	}
-	// A unit starts on PID 0, with no pointer and table 0.
-	return packet[1]&^0x20 == 0x40 && packet[2] == 0 && bytes.HasPrefix(payload, []byte{0, 0})
+// startsPAT reports whether a unit starts on PID 0, with no pointer and table 0.
+func startsPAT(p ts.Packet) bool {
+	return !p.Corrupt() && p.UnitStart() && p.PID() == 0 && bytes.HasPrefix(p.Payload(), []byte{0, 0})
 }
 
 // startsWithPackets rules out text, in which the sync byte is a "G".
 func startsWithPackets(data []byte) bool {
 	count, hasPAT := packetRun(data)
-	return hasPAT || (count >= runAtStart || count > 0 && len(data) == count*tsPacketSize) && !IsText(data)
+	return hasPAT || (count >= runAtStart || count > 0 && len(data) == count*ts.PacketSize) && !IsText(data)
 }
 
 func hasPacketsBehindJunk(data []byte) bool {
 	searched := data[:min(len(data), mostJunkBeforeTS)]
 	for at := 0; ; at++ {
-		next := bytes.IndexByte(searched[at:], tsSyncByte)
+		next := bytes.IndexByte(searched[at:], ts.SyncByte)
 		if next < 0 {
 			return false
 		}

@@ -13,10 +13,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/internal/check/testtool"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
 func TestSniffAndDescribe(t *testing.T) {
-	packet := func(header string) string { return header + strings.Repeat("\xff", tsPacketSize-len(header)) }
+	packet := func(header string) string { return header + strings.Repeat("\xff", ts.PacketSize-len(header)) }
 	tables := packet("\x47\x40\x00\x10\x00\x00") + packet("\x47\x50\x00\x10\x00\x02")
 	video := packet("\x47\x01\x00\x11")
 	png := "\x89PNG\r\n\x1a\n" + strings.Repeat("\x00", 62)

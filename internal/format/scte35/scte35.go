@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/format/mpegcrc"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
 // Splice is what a section says about an ad. A section that says nothing about
@@ -89,7 +89,7 @@ func checkedBody(section []byte) ([]byte, error) {
 	if len(body) < crcSize {
 		return nil, errShort
 	}
-	if mpegcrc.Checksum(section[:headerSize+len(body)]) != 0 {
+	if ts.Checksum(section[:headerSize+len(body)]) != 0 {
 		return nil, errChecksum
 	}
 	return body[:len(body)-crcSize], nil

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/hlsplay/hlsplay/internal/format/mpegcrc"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
 // published has sample messages of SCTE 35, section 14.
@@ -55,7 +55,7 @@ func TestPublishedSamples(t *testing.T) {
 
 func seal(body []byte) []byte {
 	section := append(binary.BigEndian.AppendUint16([]byte{tableID}, uint16(len(body)+4)), body...)
-	return binary.BigEndian.AppendUint32(section, mpegcrc.Checksum(section))
+	return binary.BigEndian.AppendUint32(section, ts.Checksum(section))
 }
 
 func TestCommands(t *testing.T) {

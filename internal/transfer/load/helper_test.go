@@ -17,6 +17,7 @@ import (
 	"github.com/hlsplay/hlsplay/decrypt"
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	mpegts "github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -38,7 +39,7 @@ var (
 )
 
 func packet(header string) []byte {
-	return append([]byte(header), bytes.Repeat([]byte{0xff}, packetSize-len(header))...)
+	return append([]byte(header), bytes.Repeat([]byte{0xff}, mpegts.PacketSize-len(header))...)
 }
 
 func sealCBC(plain, key []byte, sequence uint64) []byte {

@@ -13,13 +13,14 @@ import (
 
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/hlstest"
+	mpegts "github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
 const mebibyte = 1 << 20
 
 // longTS returns about size bytes of MPEG-TS in which no two packets are alike.
 func longTS(size int) []byte {
-	data := append(make([]byte, 0, size+packetSize), ts...)
+	data := append(make([]byte, 0, size+mpegts.PacketSize), ts...)
 	for filler := packet("\x47\x01\x00\x10"); len(data) < size; data = append(data, filler...) {
 		binary.BigEndian.PutUint32(filler[4:], uint32(len(data)))
 	}

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 )
 
@@ -45,7 +46,7 @@ func New(init []byte) (*Demuxer, error) {
 	if len(init) == 0 {
 		return d, nil
 	}
-	moov := find(init, "moov")
+	moov := box.Find(init, "moov")
 	if moov == nil {
 		return nil, errors.New("fMP4 init section has no whole moov box")
 	}

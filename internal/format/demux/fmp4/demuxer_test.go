@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -156,7 +157,7 @@ func TestDolbyVisionIsItsBaseCodec(t *testing.T) {
 }
 
 func TestExtendedLanguageWins(t *testing.T) {
-	assert.Equal(t, "pt-BR", language(slices.Concat(find(audioInit, "moov", "trak", "mdia"), mp4Box("elng", words(0), []byte("pt-BR\x00")))))
+	assert.Equal(t, "pt-BR", language(slices.Concat(box.Find(audioInit, "moov", "trak", "mdia"), mp4Box("elng", words(0), []byte("pt-BR\x00")))))
 }
 
 func TestJunkBetweenFragmentsIsSkipped(t *testing.T) {

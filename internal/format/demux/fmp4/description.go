@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/codec"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -14,7 +15,7 @@ import (
 // description is one sample entry of a track.
 type description struct {
 	track  *media.Track
-	format fourCC // as it was before any encryption
+	format box.Type // as it was before any encryption
 
 	scheme     string // of common encryption; empty if the entry is clear
 	protection protection
@@ -57,9 +58,9 @@ var formats = map[string]struct {
 var colourBoxes = []string{"colr", "mdcv", "clli", "SmDm", "CoLL", "amve", "dvcC", "dvvC", "dvwC"}
 
 // parseDescription completes t, which has what the trak box says.
-func parseDescription(entry box, t media.Track) (*description, error) {
-	d := &description{track: &t, format: entry.kind}
-	r := reader{rest: entry.body}
+func parseDescription(entry box.Box, t media.Track) (*description, error) {
+	d := &description{track: &t, format: entry.Type}
+	r := reader{rest: entry.Body}
 	r.take(8) // reserved, data_reference_index
 	switch t.Kind {
 	case media.Video:
@@ -71,7 +72,7 @@ func parseDescription(entry box, t media.Track) (*description, error) {
 		return nil, errors.New("cut short")
 	}
 	children := r.rest
-	if t.Kind != media.Subtitle && (entry.is("encv") || entry.is("enca")) {
+	if t.Kind != media.Subtitle && (entry.Is("encv") || entry.Is("enca")) {
 		if err := d.readProtection(children); err != nil {
 			return nil, err
 		}
@@ -84,11 +85,11 @@ func parseDescription(entry box, t media.Track) (*description, error) {
 	case media.H264, media.H265:
 		d.readParameterSets()
 	}
-	if t.Kind == media.Video && slices.ContainsFunc(colourBoxes, func(kind string) bool { return find(children, kind) != nil }) {
+	if t.Kind == media.Video && slices.ContainsFunc(colourBoxes, func(kind string) bool { return box.Find(children, kind) != nil }) {
 		t.SampleEntry = clearEntry(entry, d.format, children)
 	}
 	_ = codec.Describe(&t) // What the entry says stands in for an unreadable configuration.
-	pasp := reader{rest: find(children, "pasp")}
+	pasp := reader{rest: box.Find(children, "pasp")}
 	if h, v := pasp.u32(), pasp.u32(); h > 0 && v > 0 && max(h, v) <= math.MaxInt32 {
 		t.PixelAspect = [2]int{int(h), int(v)}
 	}
@@ -108,8 +109,8 @@ func readAudioFields(r *reader, t *media.Track) {
 	r.take(6)
 	t.SampleRate = int(r.u32() >> 16)
 	// QuickTime's versions have more fields, but ISO's version 1 does not.
-	switch next, _ := readBox(r.rest); {
-	case version == 1 && len(r.rest) >= 16 && !printable(next.kind):
+	switch next, _ := box.Read(r.rest); {
+	case version == 1 && len(r.rest) >= 16 && !next.Type.Printable():
 		r.take(16)
 	case version == 2:
 		r.take(4)
@@ -121,7 +122,7 @@ func readAudioFields(r *reader, t *media.Track) {
 	}
 }
 
-func identify(format fourCC, kind media.Kind, children []byte) (media.Codec, []byte) {
+func identify(format box.Type, kind media.Kind, children []byte) (media.Codec, []byte) {
 	known, ok := formats[format.String()]
 	if !ok || known.kind != kind {
 		return media.Unknown, nil
@@ -129,9 +130,9 @@ func identify(format fourCC, kind media.Kind, children []byte) (media.Codec, []b
 	if known.config == "" {
 		return known.codec, nil
 	}
-	config := find(children, known.config)
+	config := box.Find(children, known.config)
 	if config == nil {
-		config = find(children, "wave", known.config)
+		config = box.Find(children, "wave", known.config)
 	}
 	switch {
 	case known.config == "esds":
@@ -190,14 +191,14 @@ func enterDescriptor(r *reader, tag uint8) (size int) {
 
 // clearEntry returns a sample entry as it would be without encryption, since
 // its samples come out decrypted.
-func clearEntry(entry box, format fourCC, children []byte) []byte {
-	if format == entry.kind {
-		return bytes.Clone(entry.raw)
+func clearEntry(entry box.Box, format box.Type, children []byte) []byte {
+	if format == entry.Type {
+		return bytes.Clone(entry.Raw)
 	}
-	raw := slices.Concat(make([]byte, 4), format[:], entry.body[:len(entry.body)-len(children)])
-	for child := range boxes(children) {
-		if !child.is("sinf") {
-			raw = append(raw, child.raw...)
+	raw := slices.Concat(make([]byte, 4), format[:], entry.Body[:len(entry.Body)-len(children)])
+	for child := range box.All(children) {
+		if !child.Is("sinf") {
+			raw = append(raw, child.Raw...)
 		}
 	}
 	binary.BigEndian.PutUint32(raw, uint32(len(raw)))

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"math"
 	"math/bits"
+
+	"github.com/hlsplay/hlsplay/internal/format/box"
 )
 
 // The flags of a tfhd box.
@@ -73,16 +75,16 @@ type entry struct {
 
 func (f *fragment) parse(body []byte, at int64, m *movie) error {
 	*f = fragment{at: at, body: body, trafs: f.trafs[:0], runs: f.runs[:0]}
-	if !wellFormed(body) {
+	if !box.WellFormed(body) {
 		return errBadFragment
 	}
 	end := at
-	for b := range boxes(body) {
-		if !b.is("traf") {
+	for b := range box.All(body) {
+		if !b.Is("traf") {
 			continue
 		}
-		traf := trackFragment{body: b.body, base: end}
-		if !wellFormed(b.body) || !traf.readHeader(at, m) || !traf.readDecodeTime() {
+		traf := trackFragment{body: b.Body, base: end}
+		if !box.WellFormed(b.Body) || !traf.readHeader(at, m) || !traf.readDecodeTime() {
 			return errBadFragment
 		}
 		var ok bool
@@ -102,7 +104,7 @@ func (f *fragment) release() {
 }
 
 func (t *trackFragment) readHeader(moof int64, m *movie) bool {
-	r, _, flags := fullBox(find(t.body, "tfhd"))
+	r, _, flags := fullBox(box.Find(t.body, "tfhd"))
 	t.flags, t.id = flags, r.u32()
 	if t.track = m.byID[t.id]; t.track != nil {
 		t.defaults = t.track.defaults
@@ -122,7 +124,7 @@ func (t *trackFragment) readHeader(moof int64, m *movie) bool {
 }
 
 func (t *trackFragment) readDecodeTime() bool {
-	tfdt := find(t.body, "tfdt")
+	tfdt := box.Find(t.body, "tfdt")
 	if tfdt == nil {
 		return true
 	}
@@ -135,11 +137,11 @@ func (t *trackFragment) readDecodeTime() bool {
 // readRuns returns the position at which the track fragment's data ends.
 func (f *fragment) readRuns(traf *trackFragment) (end int64, ok bool) {
 	first, end := len(f.runs), traf.base
-	for b := range boxes(traf.body) {
-		if !b.is("trun") {
+	for b := range box.All(traf.body) {
+		if !b.Is("trun") {
 			continue
 		}
-		r, _, flags := fullBox(b.body)
+		r, _, flags := fullBox(b.Body)
 		next := run{flags: flags, count: r.u32()}
 		if flags&trunOffset != 0 {
 			end = traf.base + int64(int32(r.u32()))

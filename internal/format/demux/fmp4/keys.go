@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/hlsplay/hlsplay/decrypt"
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -103,7 +104,7 @@ func (p *pass) decrypt(c *cursor, data []byte) error {
 
 func (p *pass) missingKey(id [16]byte) error {
 	systems := slices.Clone(p.movie.systems)
-	for b := range boxes(p.fragment.body) {
+	for b := range box.All(p.fragment.body) {
 		systems = appendSystem(systems, b)
 	}
 	if len(systems) == 0 {
@@ -135,11 +136,11 @@ func (s systemID) String() string {
 }
 
 // appendSystem appends the system of b, if that is a pssh box.
-func appendSystem(systems []systemID, b box) []systemID {
+func appendSystem(systems []systemID, b box.Box) []systemID {
 	const mostSystems = 8
-	pssh := b.extension(piffSystemHeader)
-	if b.is("pssh") {
-		pssh = b.body
+	pssh := b.Extension(piffSystemHeader)
+	if b.Is("pssh") {
+		pssh = b.Body
 	}
 	var id systemID
 	r, _, _ := fullBox(pssh)

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"sort"
 
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 )
 
@@ -34,23 +35,19 @@ type layout struct {
 // topLevel yields the boxes of an input with their positions. Only an mdat may
 // be cut short. Bytes that are no box come as a box of no kind, which reaches
 // to the next moof.
-func topLevel(data []byte) iter.Seq2[int64, box] {
-	return func(yield func(int64, box) bool) {
+func topLevel(data []byte) iter.Seq2[int64, box.Box] {
+	return func(yield func(int64, box.Box) bool) {
 		for at := 0; at < len(data); {
-			b, ok := readBox(data[at:])
-			if !ok || !printable(b.kind) || b.cut() && !b.is("mdat") {
-				b = box{raw: data[at : at+nextFragment(data[at:])]}
+			b, ok := box.Read(data[at:])
+			if !ok || !b.Type.Printable() || b.Cut() && !b.Is("mdat") {
+				b = box.Box{Raw: data[at : at+nextFragment(data[at:])]}
 			}
 			if !yield(int64(at), b) {
 				return
 			}
-			at += len(b.raw)
+			at += len(b.Raw)
 		}
 	}
-}
-
-func printable(kind fourCC) bool {
-	return min(kind[0], kind[1], kind[2], kind[3]) >= ' ' && max(kind[0], kind[1], kind[2], kind[3]) <= '~'
 }
 
 // nextFragment returns the position of the first moof after the start of data,
@@ -66,17 +63,17 @@ func nextFragment(data []byte) int {
 }
 
 // note takes a top-level box. It records an mdat, and reports bytes that are no box.
-func (l *layout) note(at int64, b box, iframe bool, out *demux.Batch) {
-	switch string(b.kind[:]) {
+func (l *layout) note(at int64, b box.Box, iframe bool, out *demux.Batch) {
+	switch string(b.Type[:]) {
 	case "mdat":
-		start := at + int64(len(b.raw)-len(b.body))
-		l.payloads = append(l.payloads, payload{span: span{start: start, end: at + int64(min(b.size, maxOffset))}})
+		start := at + int64(len(b.Raw)-len(b.Body))
+		l.payloads = append(l.payloads, payload{span: span{start: start, end: at + int64(min(b.Size, maxOffset))}})
 		l.known = true
 	case "ftyp", "styp", "moov", "moof", "sidx", "emsg", "prft", "free", "skip":
 		l.known = true
 	case "\x00\x00\x00\x00":
 		if !iframe {
-			reportJunk(b.raw, at, out)
+			reportJunk(b.Raw, at, out)
 		}
 	}
 }
@@ -90,9 +87,9 @@ func (l *layout) endAt(end int64) {
 
 // reportJunk tells padding and stray bytes from the remains of a box.
 func reportJunk(junk []byte, at int64, out *demux.Batch) {
-	b, ok := readBox(junk)
+	b, ok := box.Read(junk)
 	switch {
-	case ok && printable(b.kind) && junk[0] == 0, !ok && junk[0] == 0 && len(junk) < boxHeaderSize:
+	case ok && b.Type.Printable() && junk[0] == 0, !ok && junk[0] == 0 && len(junk) < box.HeaderSize:
 		out.Report(demux.DamagedMedia, "the box at byte %d is cut short", at)
 	case bytes.Contains(junk, []byte("mdat")) || bytes.Contains(junk, []byte("moof")):
 		out.Report(demux.DamagedMedia, "%d unreadable bytes at byte %d hold media", len(junk), at)

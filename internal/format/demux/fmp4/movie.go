@@ -7,6 +7,7 @@ import (
 	"math"
 	"strings"
 
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -68,13 +69,13 @@ func (t *track) empty() bool { return t.audioOrVideo() && t.current == nil }
 
 func parseMovie(body []byte) (*movie, error) {
 	m := &movie{raw: bytes.Clone(body), byID: map[uint32]*track{}}
-	movieScale, _ := afterDates(find(m.raw, "mvhd"))
-	for b := range boxes(m.raw) {
+	movieScale, _ := afterDates(box.Find(m.raw, "mvhd"))
+	for b := range box.All(m.raw) {
 		m.systems = appendSystem(m.systems, b)
-		if !b.is("trak") {
+		if !b.Is("trak") {
 			continue
 		}
-		t, err := parseTrack(b.body, int64(movieScale))
+		t, err := parseTrack(b.Body, int64(movieScale))
 		switch {
 		case err != nil:
 			return nil, fmt.Errorf("track %d: %w", t.id, err)
@@ -85,12 +86,12 @@ func parseMovie(body []byte) (*movie, error) {
 		}
 		m.tracks, m.byID[t.id] = append(m.tracks, t), t
 	}
-	if len(m.tracks) == 0 || !wellFormed(m.raw) {
+	if len(m.tracks) == 0 || !box.WellFormed(m.raw) {
 		return nil, errors.New("moov box is damaged or has no tracks")
 	}
-	for b := range boxes(find(m.raw, "mvex")) {
-		r, _, _ := fullBox(b.body)
-		if t := m.byID[r.u32()]; t != nil && b.is("trex") {
+	for b := range box.All(box.Find(m.raw, "mvex")) {
+		r, _, _ := fullBox(b.Body)
+		if t := m.byID[r.u32()]; t != nil && b.Is("trex") {
 			t.defaults = sampleDefaults{description: r.u32(), duration: r.u32(), size: r.u32(), flags: r.u32()}
 		}
 	}
@@ -108,27 +109,27 @@ func afterDates(body []byte) (uint32, []byte) {
 }
 
 func parseTrack(trak []byte, movieScale int64) (*track, error) {
-	mdia := find(trak, "mdia")
-	id, _ := afterDates(find(trak, "tkhd"))
-	timescale, _ := afterDates(find(mdia, "mdhd"))
-	t := &track{id: id, kind: handlerKind(find(mdia, "hdlr")), timescale: int64(timescale)}
+	mdia := box.Find(trak, "mdia")
+	id, _ := afterDates(box.Find(trak, "tkhd"))
+	timescale, _ := afterDates(box.Find(mdia, "mdhd"))
+	t := &track{id: id, kind: handlerKind(box.Find(mdia, "hdlr")), timescale: int64(timescale)}
 	if t.kind == "" {
 		return t, nil
 	}
 	if t.timescale == 0 {
 		return t, errors.New("no timescale")
 	}
-	t.readEdits(find(trak, "edts", "elst"), movieScale)
+	t.readEdits(box.Find(trak, "edts", "elst"), movieScale)
 
-	stbl := find(mdia, "minf", "stbl")
+	stbl := box.Find(mdia, "minf", "stbl")
 	t.groups = appendGroups(nil, stbl)
-	stsd, _, _ := fullBox(find(stbl, "stsd"))
+	stsd, _, _ := fullBox(box.Find(stbl, "stsd"))
 	stsd.u32() // entry_count
 	base := media.Track{ID: int(id), Kind: t.kind, Timescale: t.timescale, Language: language(mdia)}
-	for entry := range boxes(stsd.rest) {
+	for entry := range box.All(stsd.rest) {
 		d, err := parseDescription(entry, base)
 		if err != nil {
-			return t, fmt.Errorf("sample entry %q: %w", entry.kind, err)
+			return t, fmt.Errorf("sample entry %q: %w", entry.Type, err)
 		}
 		t.descriptions = append(t.descriptions, d)
 	}
@@ -177,10 +178,10 @@ func (t *track) readEdits(elst []byte, movieScale int64) {
 }
 
 func language(mdia []byte) string {
-	elng, _, _ := fullBox(find(mdia, "elng"))
+	elng, _, _ := fullBox(box.Find(mdia, "elng"))
 	tag, _, _ := strings.Cut(string(elng.rest), "\x00")
 	if tag == "" {
-		tag = packedLanguage(find(mdia, "mdhd"))
+		tag = packedLanguage(box.Find(mdia, "mdhd"))
 	}
 	if tag == "und" || strings.ContainsFunc(tag, func(c rune) bool { return c <= ' ' || c > 'z' }) {
 		return ""

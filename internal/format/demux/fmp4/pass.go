@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -94,8 +95,8 @@ func (p *pass) readWhole() error {
 	}
 	for at, b := range topLevel(p.in.Data) {
 		var err error
-		if b.is("moof") {
-			err = p.readFragment(at, b.body)
+		if b.Is("moof") {
+			err = p.readFragment(at, b.Body)
 		} else {
 			err = p.readOtherBox(b)
 		}
@@ -106,13 +107,13 @@ func (p *pass) readWhole() error {
 	return nil
 }
 
-func (p *pass) readOtherBox(b box) error {
+func (p *pass) readOtherBox(b box.Box) error {
 	switch {
-	case b.is("emsg") && !p.in.IFrame:
-		p.messages.read(b.body, p.out)
-	case b.is("moov") && (p.movie == nil || !bytes.Equal(b.body, p.movie.raw)):
+	case b.Is("emsg") && !p.in.IFrame:
+		p.messages.read(b.Body, p.out)
+	case b.Is("moov") && (p.movie == nil || !bytes.Equal(b.Body, p.movie.raw)):
 		p.settleDecodeTimes()
-		return p.setMovie(b.body)
+		return p.setMovie(b.Body)
 	}
 	return nil
 }
@@ -140,7 +141,7 @@ func (p *pass) parseFragment(at int64, body []byte) (ok bool, err error) {
 		p.out.Report(demux.DamagedMedia, "%v at byte %d", err, at)
 		return false, nil
 	}
-	p.numbers.note(find(body, "mfhd"))
+	p.numbers.note(box.Find(body, "mfhd"))
 	return true, nil
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/internal/check/testtool"
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/demuxtest"
 	"github.com/hlsplay/hlsplay/media"
@@ -117,7 +118,7 @@ func checkCuts(t *testing.T, file []byte, whole []media.Sample) {
 		for i, s := range out.Samples {
 			require.True(t, bytes.Equal(whole[i].Data, s.Data) && whole[i].PTS == s.PTS)
 		}
-		if len(out.Samples) < len(whole) && !wellFormed(cut) {
+		if len(out.Samples) < len(whole) && !box.WellFormed(cut) {
 			require.Contains(t, codes(&out), demux.DamagedMedia)
 		}
 	}

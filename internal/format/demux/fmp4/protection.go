@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/hlsplay/hlsplay/decrypt"
+	"github.com/hlsplay/hlsplay/internal/format/box"
 )
 
 // The types of the uuid boxes that PIFF has in place of tenc, senc and pssh.
@@ -44,17 +45,17 @@ func readProtection(r *reader) (p protection) {
 // readProtection reads the sinf boxes of an encrypted sample entry. They are
 // alternatives, so the first with a tenc serves.
 func (d *description) readProtection(children []byte) error {
-	for sinf := range boxes(children) {
-		if !sinf.is("sinf") {
+	for sinf := range box.All(children) {
+		if !sinf.Is("sinf") {
 			continue
 		}
-		copy(d.format[:], find(sinf.body, "frma"))
-		schm, _, _ := fullBox(find(sinf.body, "schm"))
+		copy(d.format[:], box.Find(sinf.Body, "frma"))
+		schm, _, _ := fullBox(box.Find(sinf.Body, "schm"))
 		d.scheme = string(schm.take(4))
-		for b := range boxes(find(sinf.body, "schi")) {
-			tenc := b.extension(piffTrackEncryption)
-			if b.is("tenc") {
-				tenc = b.body
+		for b := range box.All(box.Find(sinf.Body, "schi")) {
+			tenc := b.Extension(piffTrackEncryption)
+			if b.Is("tenc") {
+				tenc = b.Body
 			}
 			r, _, _ := fullBox(tenc)
 			if d.protection = readProtection(&r); !r.short && d.scheme != "" {
@@ -79,8 +80,8 @@ func (d *description) schemeFor(p *protection) string {
 // findGrouping returns a reader for what follows the grouping type in the sgpd
 // or sbgp box of the seig group. The reader is short if there is no such box.
 func findGrouping(parent []byte, kind string) (r reader, version uint8) {
-	for b := range boxes(parent) {
-		if r, version, _ = fullBox(b.body); b.is(kind) && string(r.take(4)) == "seig" {
+	for b := range box.All(parent) {
+		if r, version, _ = fullBox(b.Body); b.Is(kind) && string(r.take(4)) == "seig" {
 			return r, version
 		}
 	}
@@ -155,10 +156,10 @@ func (c *fragmentCrypt) begin(traf *trackFragment, t *track, d *description) {
 
 func (c *fragmentCrypt) readSampleEncryption(traf []byte) (found bool) {
 	const overridesTrack, hasSubsamples = 1, 2
-	for b := range boxes(traf) {
-		senc := b.extension(piffSampleEncryption)
-		if b.is("senc") {
-			senc = b.body
+	for b := range box.All(traf) {
+		senc := b.Extension(piffSampleEncryption)
+		if b.Is("senc") {
+			senc = b.Body
 		}
 		if senc == nil {
 			continue
@@ -178,17 +179,17 @@ func (c *fragmentCrypt) readSampleEncryption(traf []byte) (found bool) {
 }
 
 func (c *fragmentCrypt) readAuxiliaryTables(traf []byte, scheme string) {
-	for b := range boxes(traf) {
-		if !b.is("saiz") && !b.is("saio") {
+	for b := range box.All(traf) {
+		if !b.Is("saiz") && !b.Is("saio") {
 			continue
 		}
-		r, version, flags := fullBox(b.body)
+		r, version, flags := fullBox(b.Body)
 		if flags&1 != 0 {
 			if kind := r.take(8); r.short || string(kind[:4]) != scheme && string(kind[:4]) != "cenc" {
 				continue
 			}
 		}
-		if b.is("saiz") {
+		if b.Is("saiz") {
 			c.defaultSize = r.u8()
 			r.u32() // sample_count
 			c.sizes, c.sized, c.hasAuxiliary = r, true, true

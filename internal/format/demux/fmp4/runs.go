@@ -4,10 +4,11 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+
+	"github.com/hlsplay/hlsplay/internal/format/box"
 )
 
 const (
-	longestBoxHeader = 16
 	// The end of a segment in runs is unknown, so a box is taken for junk if it
 	// claims more than this, rather than if it overruns the segment.
 	largestTables, largestOtherBox = 64 << 20, 16 << 20
@@ -73,73 +74,73 @@ func (r *runReader) read(p *pass) error {
 }
 
 // nextBox is topLevel for runs. Of an mdat it returns only the first bytes.
-func (r *runReader) nextBox(p *pass) (box, bool) {
+func (r *runReader) nextBox(p *pass) (box.Box, bool) {
 	at, left := r.next, p.window.end()-r.next
-	if left <= 0 || left < longestBoxHeader && p.in.More {
-		return box{}, false
+	if left <= 0 || left < box.WideHeaderSize && p.in.More {
+		return box.Box{}, false
 	}
-	head := p.window.view(at, at+min(left, longestBoxHeader))
-	b, ok := readBox(head)
-	if !ok || !printable(b.kind) || r.searched > 0 {
+	head := p.window.view(at, at+min(left, box.WideHeaderSize))
+	b, ok := box.Read(head)
+	if !ok || !b.Type.Printable() || r.searched > 0 {
 		return r.nextJunk(p)
 	}
-	size, limit := int64(min(b.size, maxOffset)), int64(largestOtherBox)
-	if b.is("moof") || b.is("moov") {
+	size, limit := int64(min(b.Size, maxOffset)), int64(largestOtherBox)
+	if b.Is("moof") || b.Is("moov") {
 		limit = largestTables
 	}
-	if [4]byte(head) == [4]byte{} { // The box reaches to the end of the segment.
+	if b.ReachesEnd() {
 		if size = left; p.in.More {
 			size = maxOffset
 		}
 	}
 	switch {
-	case b.is("mdat"):
-		b.size, r.next = uint64(size), at+size
+	case b.Is("mdat"):
+		b.Size, r.next = uint64(size), at+size
 		return b, true
 	case size <= left && size <= limit:
 		r.next += size
-		return readBox(p.window.view(at, r.next))
+		return box.Read(p.window.view(at, r.next))
 	case p.in.More && (size <= limit || size == maxOffset && left <= limit):
-		return box{}, false
+		return box.Box{}, false
 	}
 	return r.nextJunk(p)
 }
 
 // nextJunk returns the bytes up to the next moof as a box of no kind.
-func (r *runReader) nextJunk(p *pass) (box, bool) {
+func (r *runReader) nextJunk(p *pass) (box.Box, bool) {
 	at, end := r.next, p.window.end()
 	from := max(r.searched-1, at)
 	next := from + int64(nextFragment(p.window.view(from, end)))
 	if r.searched = 0; next == end && p.in.More {
-		r.searched = max(end-longestBoxHeader, at) + 1
+		r.searched = max(end-box.WideHeaderSize, at) + 1
 		if next = r.searched - 1; next-at < longestJunk {
-			return box{}, false
+			return box.Box{}, false
 		}
 	}
 	r.next = next
-	return box{raw: p.window.view(at, next)}, true
+	return box.Box{Raw: p.window.view(at, next)}, true
 }
 
-func (r *runReader) readBox(p *pass, at int64, b box) error {
-	if b.is("moof") || b.is("moov") {
+func (r *runReader) readBox(p *pass, at int64, b box.Box) error {
+	if b.Is("moof") || b.Is("moov") {
 		if err := r.closeFragment(p); err != nil || p.done {
 			return err
 		}
 	}
 	p.layout.note(at, b, p.in.IFrame, p.out)
-	r.afterMessage = b.is("emsg")
+	r.afterMessage = b.Is("emsg")
 	switch {
-	case b.is("moof"):
-		r.moof = append(r.moof[:0], b.body...)
+	case b.Is("moof"):
+		r.moof = append(r.moof[:0], b.Body...)
 		ok, err := p.parseFragment(at, r.moof)
 		if ok {
 			r.phase = awaitingMediaData
 		}
 		return err
-	case b.is("mdat") && r.phase == awaitingMediaData:
+	case b.Is("mdat") && r.phase == awaitingMediaData:
 		r.locate(p)
-	case b.is("emsg"):
-		b.body = bytes.Clone(b.body) // The message may wait for a later run.
+	case b.Is("emsg"):
+		b.Body = bytes.Clone(b.Body) // The message may wait for a later run.
 	}
 	return p.readOtherBox(b)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/text"
 	"github.com/hlsplay/hlsplay/internal/format/text/imsc"
@@ -26,26 +27,26 @@ func (t *track) readCues(s media.Sample, out *demux.Batch) {
 
 // readWebVTT reads the boxes of ISO/IEC 14496-30. Each cue fills its sample.
 func (t *track) readWebVTT(s media.Sample) error {
-	for b := range boxes(s.Data) {
-		if !b.is("vttc") {
+	for b := range box.All(s.Data) {
+		if !b.Is("vttc") {
 			continue // vtte is a time without cues, and vtta a comment.
 		}
-		if !wellFormed(b.body) {
+		if !box.WellFormed(b.Body) {
 			return errors.New("a WebVTT cue box is malformed")
 		}
 		t.cues.add(cue{
-			track: s.Track, start: s.PTS, end: s.PTS + s.Duration, id: boxText(b.body, "iden"),
-			content: content{settings: boxText(b.body, "sttg"), text: boxText(b.body, "payl")},
+			track: s.Track, start: s.PTS, end: s.PTS + s.Duration, id: boxText(b.Body, "iden"),
+			content: content{settings: boxText(b.Body, "sttg"), text: boxText(b.Body, "payl")},
 		})
 	}
-	if !wellFormed(s.Data) {
+	if !box.WellFormed(s.Data) {
 		return errors.New("a WebVTT sample is malformed")
 	}
 	return nil
 }
 
 func boxText(parent []byte, kind string) string {
-	return strings.ToValidUTF8(strings.TrimRight(string(find(parent, kind)), "\x00\r\n"), "\ufffd")
+	return strings.ToValidUTF8(strings.TrimRight(string(box.Find(parent, kind)), "\x00\r\n"), "\ufffd")
 }
 
 // readIMSC reads a document, whose cues show only within their sample.

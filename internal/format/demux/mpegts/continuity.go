@@ -1,6 +1,10 @@
 package mpegts
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"github.com/hlsplay/hlsplay/internal/format/ts"
+)
 
 // succession is how a packet follows the last one of its PID.
 type succession int
@@ -23,26 +27,26 @@ type continuity struct {
 }
 
 // follows is check for the usual case, and changes nothing if it reports false.
-func (c *continuity) follows(p packet) bool {
-	if !c.counting || c.boundary || p.counter() != (c.last+1)&0x0f {
+func (c *continuity) follows(p ts.Packet) bool {
+	if !c.counting || c.boundary || p.Counter() != (c.last+1)&0x0f {
 		return false
 	}
-	c.last, c.tail = p.counter(), binary.LittleEndian.Uint64(p[packetSize-8:])
+	c.last, c.tail = p.Counter(), binary.LittleEndian.Uint64(p[ts.PacketSize-8:])
 	return true
 }
 
-func (c *continuity) check(p packet) succession {
+func (c *continuity) check(p ts.Packet) succession {
 	was := *c
-	c.last, c.started, c.boundary = p.counter(), true, false
-	if len(p) == packetSize {
-		c.tail = binary.LittleEndian.Uint64(p[packetSize-8:])
+	c.last, c.started, c.boundary = p.Counter(), true, false
+	if len(p) == ts.PacketSize {
+		c.tail = binary.LittleEndian.Uint64(p[ts.PacketSize-8:])
 	}
 	switch {
 	case !was.started:
 	case c.last == (was.last+1)&0x0f:
 		c.counting = true
 		c.seamless = c.seamless || was.boundary && c.last > 1
-	case p.restarts():
+	case p.Restarts():
 	case was.boundary:
 		if c.seamless = false; was.seamless && c.last != 0 {
 			return afterCut

@@ -22,6 +22,7 @@ import (
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/demuxtest"
 	"github.com/hlsplay/hlsplay/internal/format/demux/packed"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -79,7 +80,7 @@ func TestCorpus(t *testing.T) {
 }
 
 func demuxerFor(t *testing.T, data []byte) demux.Demuxer {
-	if data[0] == syncByte {
+	if data[0] == ts.SyncByte {
 		return fresh(t)
 	}
 	return packed.New()

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -155,10 +156,10 @@ func opusConfig(code byte) []byte {
 
 // guess identifies a stream from the first packet of a PES packet, for want of
 // tables.
-func guess(p packet) declaration {
-	d := declaration{pid: p.pid()}
-	pes := p.payload()
-	if !p.unitStart() || !isPES(pes) || pesHeaderSize(pes) >= len(pes) {
+func guess(p ts.Packet) declaration {
+	d := declaration{pid: p.PID()}
+	pes := p.Payload()
+	if !p.UnitStart() || !isPES(pes) || pesHeaderSize(pes) >= len(pes) {
 		return d
 	}
 	id, body := pes[3], pes[pesHeaderSize(pes):]

@@ -11,7 +11,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/demuxtest"
-	"github.com/hlsplay/hlsplay/internal/format/mpegcrc"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -104,7 +104,7 @@ func (m *muxer) take() (data []byte) {
 func (m *muxer) packets(pid int, payload []byte) {
 	for start := byte(0x40); len(payload) > 0; start = 0 {
 		n := min(len(payload), 184)
-		header := []byte{syncByte, start | byte(pid>>8), byte(pid), 0x10 | m.counters[pid]&15}
+		header := []byte{ts.SyncByte, start | byte(pid>>8), byte(pid), 0x10 | m.counters[pid]&15}
 		if m.counters[pid]++; n < 184 {
 			header[3] |= 0x20
 			header = append(header, slices.Concat([]byte{byte(183 - n), 0}, bytes.Repeat([]byte{0xff}, 182))[:184-n]...)
@@ -116,7 +116,7 @@ func (m *muxer) packets(pid int, payload []byte) {
 func section(id byte, body ...[]byte) []byte {
 	joined := slices.Concat(body...)
 	s := append(binary.BigEndian.AppendUint16([]byte{id}, 0xb000|uint16(len(joined)+crcSize)), joined...)
-	return binary.BigEndian.AppendUint32(s, mpegcrc.Checksum(s))
+	return binary.BigEndian.AppendUint32(s, ts.Checksum(s))
 }
 
 func entry(streamType byte, pid int, descriptors ...byte) []byte {

@@ -7,6 +7,7 @@ import (
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/es"
 	"github.com/hlsplay/hlsplay/internal/format/id3"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -39,7 +40,7 @@ func newMetadata(track media.Track) *metadata {
 // arrival is the time of a message that has none of its own.
 func arrival(in *input) message { return message{time: in.clock.now, timed: in.clock.timed} }
 
-func (m *metadata) readSplice(p packet, in *input) {
+func (m *metadata) readSplice(p ts.Packet, in *input) {
 	const spliceTableID = 0xfc
 	intact := m.sections.feed(p, func(section []byte) {
 		switch {

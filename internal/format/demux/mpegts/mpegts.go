@@ -11,6 +11,7 @@ import (
 	"github.com/hlsplay/hlsplay/decrypt"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/es"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -26,7 +27,7 @@ type Demuxer struct {
 	hasInit  bool
 	primer   *media.Track
 	in       input
-	packets  joiner
+	packets  ts.Joiner
 	runs     demux.Runs
 	// rescued is what was held back when an input failed.
 	rescued []media.Sample
@@ -57,7 +58,7 @@ func New(init []byte) (*Demuxer, error) {
 	if len(init) == 0 {
 		return d, nil
 	}
-	if w := (walker{data: init}); w.next() == nil {
+	if w := (ts.Walker{Data: init}); w.Next() == nil {
 		return nil, fmt.Errorf("MPEG-TS initialization section: %w", errNoPackets)
 	}
 	d.declared, _ = d.findTables(init, false)
@@ -124,7 +125,7 @@ func (d *Demuxer) begin(in demux.Input, out *demux.Batch) {
 	}
 	d.in = input{out: out, lendable: in.Data, iframe: in.IFrame, part: in.Part, first: len(d.streams) == 0, clock: d.in.clock}
 	d.in.clock.timed = false
-	d.packets.beginSegment()
+	d.packets.Reset()
 	clear(d.strays)
 	// A bad key matters only if a stream needs it.
 	d.in.cipher, d.in.keyError = es.NewCipher(in.Key)
@@ -176,26 +177,26 @@ func (d *Demuxer) read(in demux.Input) (err error) {
 			return err
 		}
 	}
-	if err := d.packets.read(data, in.More, d.readPackets); err != nil || in.More {
+	if err := d.packets.Read(data, in.More, d.readPackets); err != nil || in.More {
 		return err
 	}
-	if !d.in.hasPackets && d.packets.junk > 0 {
+	if !d.in.hasPackets && d.packets.Junk() > 0 {
 		return errNoPackets
 	}
-	if d.packets.junk > 0 && !in.IFrame {
-		d.in.out.Report(demux.JunkBytes, "skipped %d bytes that belong to no transport packet", d.packets.junk)
+	if d.packets.Junk() > 0 && !in.IFrame {
+		d.in.out.Report(demux.JunkBytes, "skipped %d bytes that belong to no transport packet", d.packets.Junk())
 	}
 	return nil
 }
 
 // readPackets reads as far as the walker goes.
-func (d *Demuxer) readPackets(w *walker) error {
-	for p := w.next(); p != nil; p = w.next() {
-		if d.in.hasPackets = true; len(p) < packetSize && !d.in.iframe {
+func (d *Demuxer) readPackets(w *ts.Walker) error {
+	for p := w.Next(); p != nil; p = w.Next() {
+		if d.in.hasPackets = true; len(p) < ts.PacketSize && !d.in.iframe {
 			d.cutOff(p)
 			break
 		}
-		s := d.byPID[p.pid()]
+		s := d.byPID[p.PID()]
 		if s == nil {
 			if err := d.readTable(p); err != nil {
 				return err
@@ -203,7 +204,7 @@ func (d *Demuxer) readPackets(w *walker) error {
 			continue
 		}
 		d.in.hasMedia = true
-		if err := s.read(p, w.origin+w.at, &d.in); err != nil {
+		if err := s.read(p, w.Offset(), &d.in); err != nil {
 			return err
 		}
 		s.readPlain(w)
@@ -213,16 +214,16 @@ func (d *Demuxer) readPackets(w *walker) error {
 
 // cutOff handles an input that ends inside a packet. More may be missing, from
 // any stream.
-func (d *Demuxer) cutOff(p packet) {
+func (d *Demuxer) cutOff(p ts.Packet) {
 	d.in.out.Report(demux.DamagedMedia, "the segment ends %d bytes into a transport packet", len(p))
 	d.loseOpenPackets(p)
 }
 
 // loseOpenPackets marks as damaged every PES packet that may have lost its end.
 // cut is the transport packet that was cut off, or nil.
-func (d *Demuxer) loseOpenPackets(cut packet) {
+func (d *Demuxer) loseOpenPackets(cut ts.Packet) {
 	for _, s := range d.streams {
-		if !s.pes.closed && (cut == nil || s.pid != cut.pid() || !cut.unitStart()) {
+		if !s.pes.closed && (cut == nil || s.pid != cut.PID() || !cut.UnitStart()) {
 			s.lose()
 		}
 	}

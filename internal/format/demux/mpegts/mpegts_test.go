@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -17,13 +18,13 @@ func tag(text string) []byte {
 }
 
 func TestSegmentFaultsThatCostNothing(t *testing.T) {
-	const tablesEnd, cut = 2 * packetSize, 9 * packetSize
+	const tablesEnd, cut = 2 * ts.PacketSize, 9 * ts.PacketSize
 	plain := plainSegment(6)
 	png := append([]byte("\x89PNG\r\n\x1a\n"), noise(0, 62)...)
 	var long muxer
 	long.tables(entry(0x06, 0x200, append([]byte{0x80, 250}, noise(0, 250)...)...), videoEntry, audioEntry)
 	stuck := bytes.Clone(plain)
-	for at := 3; at < len(stuck); at += packetSize {
+	for at := 3; at < len(stuck); at += ts.PacketSize {
 		stuck[at] &^= 0x0f
 	}
 	wrongCRC := bytes.Clone(plain)
@@ -36,11 +37,11 @@ func TestSegmentFaultsThatCostNothing(t *testing.T) {
 		"stray bytes inside": {slices.Concat(plain[:cut], []byte("xxGxx"), plain[cut:]), []demux.Code{demux.JunkBytes}},
 		"padding at the end": {slices.Concat(plain, make([]byte, 500)), []demux.Code{demux.JunkBytes}},
 		"late tables":        {slices.Concat(plain[tablesEnd:cut], plain[:tablesEnd], plain[cut:]), []demux.Code{demux.LateTables}},
-		"PMT before PAT":     {slices.Concat(plain[packetSize:tablesEnd], plain[:packetSize], plain[tablesEnd:]), nil},
+		"PMT before PAT":     {slices.Concat(plain[ts.PacketSize:tablesEnd], plain[:ts.PacketSize], plain[tablesEnd:]), nil},
 		"no tables":          {plain[tablesEnd:], []demux.Code{demux.MissingTables}},
 		"PMT in two packets": {slices.Concat(long.data, plain[tablesEnd:]), nil},
 		"wrong CRC":          {wrongCRC, nil},
-		"packet sent twice":  {slices.Concat(plain[:5*packetSize], plain[4*packetSize:]), nil},
+		"packet sent twice":  {slices.Concat(plain[:5*ts.PacketSize], plain[4*ts.PacketSize:]), nil},
 		"counters stay 0":    {stuck, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -122,12 +123,12 @@ func TestLostPacketDamagesOneFrame(t *testing.T) {
 	var m muxer
 	m.tables(videoEntry, audioEntry)
 	m.pes(videoPID, annexB(sps, pps, idr(0, 9)), 0)
-	inPicture := len(m.data) + packetSize
+	inPicture := len(m.data) + ts.PacketSize
 	m.pes(videoPID, annexB(inter(1, 900)), step)
 	m.pes(videoPID, annexB(inter(2, 9)), 2*step)
-	inFrame := len(m.data) + packetSize
+	inFrame := len(m.data) + ts.PacketSize
 	m.pes(audioPID, slices.Concat(adts(noise(0, 20)), adts(noise(1, 600)), adts(noise(2, 20)), adts(noise(3, 20))), 0)
-	got := read(t, slices.Concat(m.data[:inPicture], m.data[inPicture+packetSize:inFrame], m.data[inFrame+packetSize:]))
+	got := read(t, slices.Concat(m.data[:inPicture], m.data[inPicture+ts.PacketSize:inFrame], m.data[inFrame+ts.PacketSize:]))
 	const key = media.Keyframe
 	assert.Equal(t, []media.Flags{key, media.Damaged, 0}, each(got.of(media.Video), flagsOf))
 	assert.Equal(t, []media.Flags{key, key | media.Damaged, key, key}, each(got.of(media.Audio), flagsOf))
@@ -171,7 +172,7 @@ func TestFailedInputKeepsTheHeldPicture(t *testing.T) {
 	m.tables(entry(0xdb, videoPID))
 	m.clip(3*step, 3)
 	scrambled := plainSegment(3)
-	scrambled[2*packetSize+3] |= 0x80
+	scrambled[2*ts.PacketSize+3] |= 0x80
 	for _, c := range []struct {
 		data []byte
 		want error

@@ -6,6 +6,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/es"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
 // longestWait is how many bytes of a segment in runs may wait for its tables.
@@ -38,7 +39,7 @@ func (d *Demuxer) prepare(in demux.Input) ([]byte, error) {
 	case declared != nil:
 	case d.tables.pmt == nil:
 		declared = d.guessStreams(in)
-		if len(declared) == 0 && len(in.Data) >= packetSize {
+		if len(declared) == 0 && len(in.Data) >= ts.PacketSize {
 			d.in.out.Report(demux.MissingTables, "the segment has no PAT and PMT, and no stream that can be recognised")
 		}
 	case d.byPID == nil:
@@ -55,9 +56,9 @@ func (d *Demuxer) prepare(in demux.Input) ([]byte, error) {
 // false if it reached the end of data instead.
 func (d *Demuxer) findTables(data []byte, more bool) (streams []declaration, sure bool) {
 	for range 2 { // The PMT may come before the PAT that names it.
-		w := walker{data: data, more: more}
-		for p := w.next(); p != nil; p = w.next() {
-			if sure = d.tables.pmt != nil && d.isDeclared(p.pid()); sure {
+		w := ts.Walker{Data: data, More: more}
+		for p := w.Next(); p != nil; p = w.Next() {
+			if sure = d.tables.pmt != nil && d.isDeclared(p.PID()); sure {
 				break
 			}
 			if streams, complete := d.tables.feed(p); complete {
@@ -81,8 +82,8 @@ func (d *Demuxer) isDeclared(pid int) bool {
 func (d *Demuxer) guessStreams(in demux.Input) []declaration {
 	const mostStreams = 64
 	declared := slices.Clone(d.declared)
-	w := walker{data: in.Data}
-	for p := w.next(); p != nil && len(declared) < mostStreams; p = w.next() {
+	w := ts.Walker{Data: in.Data}
+	for p := w.Next(); p != nil && len(declared) < mostStreams; p = w.Next() {
 		found := guess(p)
 		if found.content != ignored && !slices.ContainsFunc(declared, func(d declaration) bool { return d.pid == found.pid }) {
 			declared = append(declared, found)
@@ -95,9 +96,9 @@ func (d *Demuxer) guessStreams(in demux.Input) []declaration {
 	return declared
 }
 
-func (d *Demuxer) readTable(p packet) error {
-	if p.unitStart() && isPES(p.payload()) {
-		d.strays[p.pid()] = true
+func (d *Demuxer) readTable(p ts.Packet) error {
+	if p.UnitStart() && isPES(p.Payload()) {
+		d.strays[p.PID()] = true
 	}
 	streams, complete := d.tables.feed(p)
 	if complete && !d.in.hasPMT {

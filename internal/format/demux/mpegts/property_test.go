@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -61,7 +62,7 @@ func TestFramesMayCrossAnyPacketOrInputBound(t *testing.T) {
 		m.scatter(random, videoPID, video, 3, step)
 		m.scatter(random, audioPID, audio, 0, aacStep)
 		for rest := m.take(); len(rest) > 0; {
-			n := min(len(rest), packetSize*(1+random.IntN(40)))
+			n := min(len(rest), ts.PacketSize*(1+random.IntN(40)))
 			inputs, rest = append(inputs, rest[:n]), rest[n:]
 		}
 		got := read(t, inputs...)
@@ -102,7 +103,7 @@ func TestCutSegmentNeverGivesAWrongSampleUnannounced(t *testing.T) {
 		sound[string(sample.Data)] = true
 	}
 	random := rand.New(rand.NewPCG(1, 2))
-	for end := packetSize; end < len(all[2]); end = min(end+1+random.IntN(20), (end/packetSize+1)*packetSize) {
+	for end := ts.PacketSize; end < len(all[2]); end = min(end+1+random.IntN(20), (end/ts.PacketSize+1)*ts.PacketSize) {
 		got := read(t, all[0], all[1], all[2][:end], all[3])
 		for _, sample := range got.samples {
 			if !sound[string(sample.Data)] {
@@ -115,7 +116,7 @@ func TestCutSegmentNeverGivesAWrongSampleUnannounced(t *testing.T) {
 
 func TestMangledSegmentsKeepTheContract(t *testing.T) {
 	plain := plainSegment(8)
-	scraps := [][]byte{annexB(aud), annexB(sps), annexB(otherPPS), annexB(idr(0, 1)), annexB(inter(0, 0)), annexB(nil), adts(nil), {0}, {syncByte}, {0xff}}
+	scraps := [][]byte{annexB(aud), annexB(sps), annexB(otherPPS), annexB(idr(0, 1)), annexB(inter(0, 0)), annexB(nil), adts(nil), {0}, {ts.SyncByte}, {0xff}}
 	random := rand.New(rand.NewPCG(3, 4))
 	var batch demux.Batch
 	for range 300 {
@@ -170,7 +171,7 @@ func FuzzDemux(f *testing.F) {
 		f.Add(m.take(), uint8(3), uint8(i))
 	}
 	f.Fuzz(func(t *testing.T, data []byte, cut, mode uint8) {
-		d, at := fresh(t), min(len(data), int(cut)*packetSize)
+		d, at := fresh(t), min(len(data), int(cut)*ts.PacketSize)
 		var batch demux.Batch
 		for _, part := range [][]byte{data[:at], data[at:], data} {
 			in := demux.Input{Data: bytes.Clone(part), IFrame: mode&4 != 0}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/demuxtest"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -56,11 +57,11 @@ func TestRunsGiveWhatWholeSegmentsGive(t *testing.T) {
 			data := m.oddSegment(random, 1<<33-15*step+i*10*step)
 			for range random.IntN(2) * random.IntN(4) {
 				at := random.IntN(len(data) + 1)
-				switch packet := at / packetSize * packetSize; random.IntN(4) {
+				switch packet := at / ts.PacketSize * ts.PacketSize; random.IntN(4) {
 				case 0:
 					data = slices.Insert(data, at, bytes.Repeat([]byte("xG"), random.IntN(400))...)
 				case 1:
-					data = slices.Delete(data, packet, min(packet+packetSize, len(data)))
+					data = slices.Delete(data, packet, min(packet+ts.PacketSize, len(data)))
 				case 2:
 					data = slices.Delete(data, at, min(at+random.IntN(300), len(data)))
 				default:
@@ -74,7 +75,7 @@ func TestRunsGiveWhatWholeSegmentsGive(t *testing.T) {
 }
 
 func TestRunsHoldBackOnlyTheLastFrames(t *testing.T) {
-	got := demuxtest.Read(fresh(t), demux.Input{Data: plainSegment(100)}, func() int { return packetSize })
+	got := demuxtest.Read(fresh(t), demux.Input{Data: plainSegment(100)}, func() int { return ts.PacketSize })
 	assert.GreaterOrEqual(t, got.Early, 300-3)
 }
 
@@ -99,6 +100,6 @@ func TestRunsOfAnEndlessSegmentTakeLittleMemory(t *testing.T) {
 
 func TestFlushBetweenRunsMarksThePictureThatBrokeOff(t *testing.T) {
 	data := pictures(0, units(sps, pps, idr(0, 9)), units(inter(1, 2000)))
-	got := drain(t, fresh(t), demux.Input{Data: data[:len(data)-2*packetSize], More: true})
+	got := drain(t, fresh(t), demux.Input{Data: data[:len(data)-2*ts.PacketSize], More: true})
 	assert.Equal(t, []media.Flags{media.Keyframe, media.Damaged}, each(got.samples, flagsOf))
 }

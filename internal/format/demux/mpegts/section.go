@@ -3,7 +3,7 @@ package mpegts
 import (
 	"encoding/binary"
 
-	"github.com/hlsplay/hlsplay/internal/format/mpegcrc"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
 const (
@@ -19,9 +19,9 @@ type sections struct {
 
 // feed calls found with each section that p completes, lent for the call. It
 // reports false if a section was cut off.
-func (s *sections) feed(p packet, found func(section []byte)) (intact bool) {
-	payload := p.payload()
-	if !p.unitStart() || len(payload) == 0 {
+func (s *sections) feed(p ts.Packet, found func(section []byte)) (intact bool) {
+	payload := p.Payload()
+	if !p.UnitStart() || len(payload) == 0 {
 		s.add(payload, found)
 		return true
 	}
@@ -58,4 +58,4 @@ func length12(b []byte) int { return int(binary.BigEndian.Uint16(b) & 0x0fff) }
 func pid13(b []byte) int    { return int(binary.BigEndian.Uint16(b) & 0x1fff) }
 
 // soundCRC checks the CRC-32/MPEG-2 that ends a section.
-func soundCRC(section []byte) bool { return len(section) > crcSize && mpegcrc.Checksum(section) == 0 }
+func soundCRC(section []byte) bool { return len(section) > crcSize && ts.Checksum(section) == 0 }

@@ -6,6 +6,7 @@ import (
 	"github.com/hlsplay/hlsplay/decrypt"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/es"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
 // stream reads the packets of one PID into one of video, audio and metadata.
@@ -72,31 +73,31 @@ func (s *stream) inPicture() bool {
 
 // readPlain is read for the run of packets in the middle of a picture, which is
 // nearly all of a segment.
-func (s *stream) readPlain(w *walker) {
-	if !s.inPicture() || w.hunting {
+func (s *stream) readPlain(w *ts.Walker) {
+	if !s.inPicture() {
 		return
 	}
-	data, at := w.data, w.at
-	for end := at + packetSize; end < len(data) && data[end] == syncByte; at, end = end, end+packetSize {
-		p := packet(data[at:end])
-		if p[0] != syncByte || p.pid() != s.pid || !p.plain() || !s.continuity.follows(p) {
+	data, at, origin := w.Data, w.At, w.Offset()-w.At
+	for end := at + ts.PacketSize; end < len(data) && data[end] == ts.SyncByte; at, end = end, end+ts.PacketSize {
+		p := ts.Packet(data[at:end])
+		if p[0] != ts.SyncByte || p.PID() != s.pid || !p.Plain() || !s.continuity.follows(p) {
 			break
 		}
-		s.video.Write(p[headerSize:], w.origin+end)
+		s.video.Write(p[ts.HeaderSize:], origin+end)
 	}
-	w.at = at
+	w.At = at
 }
 
 // read takes a packet, which ends at offset end of the input.
-func (s *stream) read(p packet, end int, in *input) error {
+func (s *stream) read(p ts.Packet, end int, in *input) error {
 	switch {
-	case !p.hasPayload() || in.iframe && s.video == nil:
+	case !p.HasPayload() || in.iframe && s.video == nil:
 		return nil
-	case p.corrupt():
+	case p.Corrupt():
 		in.out.Report(demux.LostPackets, "a packet of PID %d is marked as corrupt", s.pid)
 		s.lose()
 		return nil
-	case p.scrambled():
+	case p.Scrambled():
 		return fmt.Errorf("PID %d is scrambled: %w", s.pid, demux.ErrEncrypted)
 	case s.encrypted && s.cipher == nil:
 		return fmt.Errorf("PID %d: %w", s.pid, in.keyError)
@@ -108,13 +109,13 @@ func (s *stream) read(p packet, end int, in *input) error {
 		s.metadata.readSplice(p, in)
 		return nil
 	}
-	if p.unitStart() {
+	if p.UnitStart() {
 		s.endPES(in)
 		s.pes.start()
 	}
-	payload := p.payload()
+	payload := p.Payload()
 	s.fed = true
-	if s.pes.closed = p.stuffed(); s.pes.inHeader {
+	if s.pes.closed = p.Stuffed(); s.pes.inHeader {
 		if payload = s.pes.readHeader(payload); !s.pes.inHeader {
 			s.beginPES(in)
 		}
@@ -126,8 +127,8 @@ func (s *stream) read(p packet, end int, in *input) error {
 }
 
 // recover deals with a packet that is out of order, and reports whether to read it.
-func (s *stream) recover(order succession, p packet, in *input) bool {
-	between := s.pes.closed && p.unitStart()
+func (s *stream) recover(order succession, p ts.Packet, in *input) bool {
+	between := s.pes.closed && p.UnitStart()
 	switch {
 	case order == duplicate:
 		return false

@@ -3,6 +3,8 @@ package mpegts
 import (
 	"bytes"
 	"encoding/binary"
+
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
 const (
@@ -24,16 +26,16 @@ func newTables() tables { return tables{readers: map[int]*sections{patPID: {}}} 
 
 // feed takes any packet. It reports whether that completed the program's PMT,
 // and returns the PMT's streams if they may have changed.
-func (t *tables) feed(p packet) (streams []declaration, complete bool) {
-	reader := t.readers[p.pid()]
-	if reader == nil || p.corrupt() {
+func (t *tables) feed(p ts.Packet) (streams []declaration, complete bool) {
+	reader := t.readers[p.PID()]
+	if reader == nil || p.Corrupt() {
 		return nil, false
 	}
 	reader.feed(p, func(section []byte) {
 		const current = 1
 		switch {
 		case len(section) < tableHeaderSize+crcSize || section[5]&current == 0:
-		case section[0] == patTableID && p.pid() == patPID:
+		case section[0] == patTableID && p.PID() == patPID:
 			t.readPAT(section)
 		case section[0] != pmtTableID:
 		case t.program != 0 && bytes.Equal(section, t.pmt):

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -160,7 +161,7 @@ func TestIFrameInputsMayBeCutAnywhereAfterThePicture(t *testing.T) {
 	var m muxer
 	m.tables(videoEntry, audioEntry)
 	m.clip(0, 1)
-	whole := len(m.data) - 3*packetSize // Less the audio.
+	whole := len(m.data) - 3*ts.PacketSize // Less the audio.
 	m.pes(videoPID, annexB(aud, inter(1, 400)), step)
 	next := pictures(180000, units(aud, sps, pps, idr(7, 500)))
 	for end := whole; end <= len(m.data); end++ {

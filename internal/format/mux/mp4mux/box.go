@@ -9,11 +9,13 @@ import (
 	"iter"
 	"math"
 	"slices"
+
+	mp4box "github.com/hlsplay/hlsplay/internal/format/box"
 )
 
 const (
-	headerSize     = 8
-	wideHeaderSize = 16 // with a 64-bit size
+	headerSize     = mp4box.HeaderSize
+	wideHeaderSize = mp4box.WideHeaderSize
 )
 
 var be = binary.BigEndian
@@ -117,21 +119,16 @@ type extent struct {
 
 // readExtent reads the header of the box at start, which must end by limit.
 func readExtent(file io.ReaderAt, start, limit int64) (extent, error) {
-	var header [wideHeaderSize]byte
-	if err := readAt(file, header[:headerSize], start); err != nil {
+	var room [wideHeaderSize]byte
+	header := room[:max(min(limit-start, wideHeaderSize), headerSize)]
+	if err := readAt(file, header, start); err != nil {
 		return extent{}, err
 	}
-	size, body := int64(be.Uint32(header[:])), start+headerSize
-	if size == 1 {
-		if err := readAt(file, header[headerSize:], body); err != nil {
-			return extent{}, err
-		}
-		size, body = int64(be.Uint64(header[headerSize:])), start+wideHeaderSize
-	}
-	if size < body-start || size > limit-start {
+	b, ok := mp4box.Read(header)
+	if !ok || b.ReachesEnd() || b.Size > uint64(max(limit-start, 0)) {
 		return extent{}, fmt.Errorf("%w: the box at byte %d has an impossible size", errMalformed, start)
 	}
-	return extent{kind: string(header[4:headerSize]), start: start, body: body, end: start + size}, nil
+	return extent{kind: b.Type.String(), start: start, body: start + int64(len(b.Raw)-len(b.Body)), end: start + int64(b.Size)}, nil
 }
 
 func readAt(file io.ReaderAt, data []byte, offset int64) error {

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	mp4box "github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/mux"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -72,15 +73,10 @@ func keptOfEntry(source []byte, kind, configKind string) (_ string, boxes []byte
 	case "dav1":
 		kind = "dav1"
 	}
-	for rest := source[childrenAt:]; len(rest) >= headerSize; {
-		size := int64(be.Uint32(rest))
-		if size < headerSize || size > int64(len(rest)) {
-			break
+	for child := range mp4box.All(source[childrenAt:]) {
+		if !slices.Contains([]string{configKind, "pasp", "btrt", "sinf"}, child.Type.String()) {
+			boxes = append(boxes, child.Raw...)
 		}
-		if !slices.Contains([]string{configKind, "pasp", "btrt", "sinf"}, string(rest[4:headerSize])) {
-			boxes = append(boxes, rest[:size]...)
-		}
-		rest = rest[size:]
 	}
 	return kind, boxes
 }

@@ -1,11 +1,13 @@
 package tsmux
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"github.com/hlsplay/hlsplay/internal/format/ts"
+)
 
 const (
-	packetSize  = 188
-	payloadSize = 184
-	syncByte    = 0x47
+	payloadSize = ts.PacketSize - ts.HeaderSize
 
 	unitStart     = 0x4000
 	hasAdaptation = 0x20
@@ -70,9 +72,9 @@ func (c *channel) appendUnit(out []byte, field adaptation, head, body []byte) []
 		n := min(len(body), payloadSize-field.size()-len(head))
 		id, control := start|c.PID, hasPayload|c.Sent&0xf
 		if fieldSize := payloadSize - len(head) - n; fieldSize > 0 {
-			out = field.appendTo(append(out, syncByte, byte(id>>8), byte(id), control|hasAdaptation), fieldSize)
+			out = field.appendTo(append(out, ts.SyncByte, byte(id>>8), byte(id), control|hasAdaptation), fieldSize)
 		} else {
-			out = append(out, syncByte, byte(id>>8), byte(id), control)
+			out = append(out, ts.SyncByte, byte(id>>8), byte(id), control)
 		}
 		out, body = append(append(out, head...), body[:n]...), body[n:]
 		c.Sent++
@@ -82,7 +84,7 @@ func (c *channel) appendUnit(out []byte, field adaptation, head, body []byte) []
 
 // appendField appends a packet without payload, which repeats the last counter.
 func (c *channel) appendField(out []byte, field adaptation) []byte {
-	out = append(out, syncByte, byte(c.PID>>8), byte(c.PID), hasAdaptation|(c.Sent-1)&0xf)
+	out = append(out, ts.SyncByte, byte(c.PID>>8), byte(c.PID), hasAdaptation|(c.Sent-1)&0xf)
 	return field.appendTo(out, payloadSize)
 }
 

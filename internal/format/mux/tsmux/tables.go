@@ -3,7 +3,7 @@ package tsmux
 import (
 	"hash/crc32"
 
-	"github.com/hlsplay/hlsplay/internal/format/mpegcrc"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -30,7 +30,7 @@ func section(table, version byte, body []byte) []byte {
 	const overhead = 5 + crc32.Size
 	out := be.AppendUint16([]byte{0, table}, 0xb000|uint16(len(body)+overhead))
 	out = append(append(out, 0, programNumber, 0xc1|version&0x1f<<1, 0, 0), body...)
-	out = be.AppendUint32(out, mpegcrc.Checksum(out[1:]))
+	out = be.AppendUint32(out, ts.Checksum(out[1:]))
 	for len(out)%payloadSize != 0 {
 		out = append(out, 0xff)
 	}

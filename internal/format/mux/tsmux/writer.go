@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/format/mux"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -28,7 +29,7 @@ const (
 
 const (
 	audioGroupSize = 16 * payloadSize
-	bufferSize     = 512 * packetSize
+	bufferSize     = 512 * ts.PacketSize
 	stateTag       = "ts\x01"
 )
 

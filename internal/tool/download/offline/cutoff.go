@@ -1,18 +1,18 @@
 package offline
 
 import (
-	"encoding/binary"
 	"fmt"
 
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
 // cutOff says how a segment's framing shows that its end is missing, if it
 // does. That is the one damage that can be seen without demuxing.
 func cutOff(format demux.Format, data []byte) string {
-	const packetSize, syncByte = 188, 0x47
-	switch rest := len(data) % packetSize; {
-	case format == demux.MPEGTS && rest > 0 && data[0] == syncByte && data[len(data)-rest] == syncByte:
+	switch rest := len(data) % ts.PacketSize; {
+	case format == demux.MPEGTS && rest > 0 && data[0] == ts.SyncByte && data[len(data)-rest] == ts.SyncByte:
 		return fmt.Sprintf("the segment ends %d bytes into a transport packet", rest)
 	case format == demux.FMP4:
 		return cutBox(data)
@@ -21,20 +21,11 @@ func cutOff(format demux.Format, data []byte) string {
 }
 
 func cutBox(data []byte) string {
-	const headerSize, wideHeaderSize = 8, 16
-	for len(data) >= wideHeaderSize {
-		size, kind := uint64(binary.BigEndian.Uint32(data)), string(data[4:headerSize])
-		if size == 1 {
-			size = binary.BigEndian.Uint64(data[headerSize:])
+	for b, ok := box.Read(data); ok; b, ok = box.Read(data) {
+		if b.Cut() && (b.Is("moof") || b.Is("mdat")) {
+			return fmt.Sprintf("the segment ends %d bytes into its %s box of %d", len(data), b.Type, b.Size)
 		}
-		past := size > uint64(len(data))
-		if past && (kind == "moof" || kind == "mdat") {
-			return fmt.Sprintf("the segment ends %d bytes into its %s box of %d", len(data), kind, size)
-		}
-		if past || size < headerSize {
-			break
-		}
-		data = data[size:]
+		data = data[len(b.Raw):]
 	}
 	return ""
 }

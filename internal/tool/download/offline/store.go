@@ -11,6 +11,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/id3"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/playlist"
@@ -93,15 +94,15 @@ func (s *store) saveKey(tags []playlist.Key, key *demux.Key) (Key, error) {
 
 // withoutJunk cuts off what precedes the packets, such as a decoy image.
 func withoutJunk(data []byte) []byte {
-	const packetSize, syncByte, proof = 188, 0x47, 5
+	const proof = 5
 next:
-	for start := 0; start+packetSize <= len(data); start++ {
+	for start := 0; start+ts.PacketSize <= len(data); start++ {
 		for i := range proof {
-			if at := start + i*packetSize; at < len(data) && data[at] != syncByte || at > len(data) && at < len(data)+packetSize {
+			if at := start + i*ts.PacketSize; at < len(data) && data[at] != ts.SyncByte || at > len(data) && at < len(data)+ts.PacketSize {
 				continue next
 			}
 		}
-		if start > 0 && data[0] == syncByte && data[packetSize] == syncByte {
+		if start > 0 && data[0] == ts.SyncByte && data[ts.PacketSize] == ts.SyncByte {
 			break // The damage is further in, and the packets before it are good.
 		}
 		return data[start:]

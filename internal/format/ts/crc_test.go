@@ -1,4 +1,4 @@
-package mpegcrc
+package ts
 
 import (
 	"testing"
