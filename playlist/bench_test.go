@@ -80,3 +80,30 @@ func TestParseDoesNotAllocateForEachSegment(t *testing.T) {
 		assert.Less(t, allocations, float64(count/25), form.name)
 	}
 }
+
+// BenchmarkScale shows the cost of an entry, which should not grow with their count.
+func BenchmarkScale(b *testing.B) {
+	const media = "#EXT-X-TARGETDURATION:2\n#EXT-X-PROGRAM-DATE-TIME:2026-01-01T00:00:00Z\n#EXTINF:2,\n0.ts\n"
+	for _, c := range []struct{ name, head, entry string }{
+		{"variants", "", "#EXT-X-STREAM-INF:BANDWIDTH=1%[1]d,CODECS=\"avc1\"\n%[1]d.m3u8\n"},
+		{"renditions", "", "#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID=\"a\",NAME=\"%[1]d\",LANGUAGE=\"x-%[1]d\",AUTOSELECT=YES,URI=\"%[1]d\"\n"},
+		{"groups", "", "#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID=\"%[1]d\",NAME=\"a\"\n#EXT-X-STREAM-INF:BANDWIDTH=1,AUDIO=\"%[1]d\"\nv\n"},
+		{"date ranges", media, "#EXT-X-DATERANGE:ID=\"%[1]d\",CLASS=\"c\",START-DATE=\"2026-01-01T00:00:00.%[1]dZ\",END-ON-NEXT=YES\n"},
+		{"tags of one date range", media, "#EXT-X-DATERANGE:ID=\"a\",START-DATE=\"2026-01-01T00:00:00Z\",X-A%[1]d=1\n"},
+	} {
+		for _, count := range []int{1000, 30_000} {
+			text := []byte("#EXTM3U\n" + c.head)
+			for i := range count {
+				text = fmt.Appendf(text, c.entry, i)
+			}
+			b.Run(fmt.Sprintf("%s/%d", c.name, count), func(b *testing.B) {
+				for b.Loop() {
+					if _, err := Parse(text, Options{URL: "http://origin.test/"}); err != nil {
+						b.Fatal(err)
+					}
+				}
+				b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*count), "ns/entry")
+			})
+		}
+	}
+}
