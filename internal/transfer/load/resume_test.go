@@ -109,7 +109,7 @@ func TestTruncatedCiphertextIsFetchedAgainAfterRuns(t *testing.T) {
 }
 
 func TestServerThatTiresOfASlowConsumerCostsNoRetry(t *testing.T) {
-	onSite(t, ample, func(t *testing.T, s *site) {
+	onSite(t, ample, func(_ *testing.T, s *site) {
 		s.serve(large, `"a"`)
 		s.inject(1, hlstest.Cut(5*mebibyte))
 		job := jobFor(nil)
