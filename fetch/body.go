@@ -1,9 +1,6 @@
 package fetch
 
 import (
-	"bufio"
-	"bytes"
-	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
@@ -14,8 +11,6 @@ import (
 // errShortRange means that a response ended in good order, but before the range did.
 var errShortRange = errors.New("short byte range")
 
-var gzipMagic = []byte{0x1f, 0x8b, 0x08}
-
 // body reads the wanted bytes of one response, file or data URL.
 type body struct {
 	source io.Reader
@@ -23,11 +18,11 @@ type body struct {
 	wire   *wire // nil unless the source is HTTP
 	info   Info
 
-	skip      int64 // bytes of source before the wanted ones
-	want      int64 // exactly how many are wanted; zero for all
-	expected  int64 // how many the source claims to have; not positive if unknown
-	partial   bool  // the server honours ranges
-	maybeGzip bool
+	skip     int64  // bytes of source before the wanted ones
+	want     int64  // exactly how many are wanted; zero for all
+	expected int64  // how many the source claims to have; not positive if unknown
+	partial  bool   // the server honours ranges
+	encoding string // the Content-Encoding, in lower case
 
 	limit    int64
 	earlier  int64 // bytes that came in other responses, and count towards limit
@@ -83,8 +78,8 @@ func (c *Client) openSource(ctx context.Context, req *Request) (*body, error) {
 
 // prepare sets up decompression and refuses what is known to be too large.
 func (b *body) prepare(kind Kind) error {
-	if b.maybeGzip || kind.isText() {
-		if err := b.gunzip(); err != nil {
+	if b.encoding != "" || kind.isText() {
+		if err := b.decompress(kind); err != nil {
 			return err
 		}
 	}
@@ -96,28 +91,6 @@ func (b *body) prepare(kind Kind) error {
 	}
 	if b.expected > b.limit {
 		return tooLarge(b.limit)
-	}
-	return nil
-}
-
-// gunzip decompresses the source if it begins as gzip does. Labels often lie.
-func (b *body) gunzip() error {
-	buffered := bufio.NewReader(b.source)
-	b.source = buffered
-	head, err := buffered.Peek(len(gzipMagic))
-	if err != nil && !errors.Is(err, io.EOF) {
-		return err
-	}
-	if !bytes.Equal(head, gzipMagic) {
-		return nil
-	}
-	// Blocks that decode to nothing must not go on for ever either.
-	if b.source, err = gzip.NewReader(io.LimitReader(buffered, max(b.limit, b.limit+b.skip+1<<10))); err != nil {
-		return fmt.Errorf("reading gzip: %w", err)
-	}
-	b.info.Compressed, b.expected = true, 0
-	if b.partial {
-		return fmt.Errorf("%w: the server sent a part of the compressed resource", errBadRange)
 	}
 	return nil
 }

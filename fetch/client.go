@@ -4,13 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
-	"net/http/cookiejar"
 	"net/url"
 	"strings"
 	"time"
 
 	"golang.org/x/net/http/httpguts"
-	"golang.org/x/net/publicsuffix"
 	"golang.org/x/time/rate"
 
 	"github.com/hlsplay/hlsplay/internal/transfer/transport"
@@ -19,7 +17,8 @@ import (
 // Options configure a [Client]. The zero value works.
 type Options struct {
 	// HTTPClient supplies the transport, and its Timeout and CheckRedirect
-	// apply too. If nil, the client makes a transport of its own.
+	// apply too. If nil, the client makes a transport of its own, which takes
+	// its proxies from the environment as curl does.
 	HTTPClient *http.Client
 	// Header goes on every request, but Authorization and Cookie only to the
 	// credential hosts, and Host only to the entry URL's. Range and
@@ -30,6 +29,8 @@ type Options struct {
 	// "host:port", or a "host" for any port.
 	CredentialHosts []string
 	// Jar holds cookies. The default is that of HTTPClient, or else a new one.
+	// That, like one from [ReadCookies], keeps at most 50 of the cookies that
+	// servers set for one domain and path, and 1,000 in all.
 	Jar http.CookieJar
 	// OnRequest may change each HTTP request, retries and redirects included,
 	// just before it is sent. Calls may be concurrent. Its error is final.
@@ -83,9 +84,9 @@ type Client struct {
 	base  string // Options.BaseURL in its proper form
 	// origin is the parsed entry URL or base URL, or nil if neither is http or https.
 	origin *url.URL
-	http   http.Client     // settings only: send calls its transport directly
-	owned  *http.Transport // nil if the transport is the caller's
-	rate   *rate.Limiter   // nil without a rate limit
+	http   http.Client          // settings only: send calls its transport directly
+	owned  *transport.Transport // nil if the transport is the caller's
+	rate   *rate.Limiter        // nil without a rate limit
 	gate   gate
 	holds  holds
 
@@ -148,11 +149,6 @@ func (c *Client) Close() {
 	if c.owned != nil {
 		c.owned.CloseIdleConnections()
 	}
-}
-
-func newJar() http.CookieJar {
-	jar, _ := cookiejar.New(&cookiejar.Options{PublicSuffixList: publicsuffix.List}) // never fails
-	return jar
 }
 
 // checkedHeader returns a copy of header with canonical names. Its errors leave

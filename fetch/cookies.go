@@ -19,9 +19,13 @@ import (
 
 const largestCookieFile = 16 << 20
 
-// cookieLine matches domain, subdomains, path, secure, expiry, name and value.
-// Editors turn tabs into spaces and drop the tab before an empty value, and some
-// exporters leave the expiry of a session cookie empty.
+// tabbedCookieLine matches domain, subdomains, path, secure, expiry, name and
+// value. A path, name or value may hold spaces. Editors drop the tab before an
+// empty value, and some exporters leave the expiry of a session cookie empty.
+var tabbedCookieLine = lazy.Regexp(
+	`^(\S+)\t((?i)true|false)\t([^\t]*)\t((?i)true|false)\t(-?[\d.]*)\t([^\t]+)(?:\t([^\t]*))?$`)
+
+// cookieLine matches the same after an editor has turned tabs into spaces.
 var cookieLine = lazy.Regexp(
 	`^(\S+)\s+((?i)true|false)\s+(\S*?)\s+((?i)true|false)(?:\t\t|\s+(-?[\d.]+)\s+)(\S+)\s*([^\t]*)$`)
 
@@ -57,7 +61,7 @@ func ReadCookies(r io.Reader) (http.CookieJar, error) {
 			return nil, fmt.Errorf("cookie file: line %d: %w", number, err)
 		}
 		if cookie != nil {
-			jar.SetCookies(site, []*http.Cookie{cookie})
+			jar.Jar.SetCookies(site, []*http.Cookie{cookie}) // the file's size is their bound
 		}
 	}
 	return jar, nil
@@ -72,7 +76,10 @@ func parseCookieLine(line string) (*url.URL, *http.Cookie, error) {
 	if namelessCookie().MatchString(line) {
 		return nil, nil, nil
 	}
-	fields := cookieLine().FindStringSubmatch(line)
+	fields := tabbedCookieLine().FindStringSubmatch(line)
+	if fields == nil {
+		fields = cookieLine().FindStringSubmatch(line)
+	}
 	if fields == nil {
 		return nil, nil, errors.New("not in Netscape format: domain, TRUE or FALSE, path, TRUE or FALSE, expiry, name, value")
 	}

@@ -71,3 +71,8 @@ func FuzzReadCookies(f *testing.F) {
 		assert.NotEqual(t, jar == nil, err == nil)
 	})
 }
+
+func TestOnlyTabsPartTheFieldsOfALineThatHasThem(t *testing.T) {
+	file := "origin.test\tFALSE\t/\tFALSE\t0\tlast visit\t1 May\norigin.test\tFALSE\t/Team Site/\tFALSE\t0\tview\tlist\n"
+	assert.Equal(t, "view=list; last visit=1 May", cookiesSent(t, file, "http://origin.test/Team%20Site/a"))
+}

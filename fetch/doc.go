@@ -3,7 +3,7 @@
 //
 // Make one [Client] for each stream, from its entry URL or path. [Client.Get]
 // returns a whole resource or byte range, or else an [*Error]: never a part of
-// one. It follows redirects, keeps cookies, undoes gzip, checks ranges, and
+// one. It follows redirects, keeps cookies, undoes compression, checks ranges, and
 // retries what may be brief, with back-off.
 //
 // When a host answers 429 or 503, fewer segments are asked of it at once for a

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/lazy"
+	"github.com/hlsplay/hlsplay/internal/transfer/transport"
 )
 
 // Causes that an [Error] may wrap.
@@ -76,7 +77,8 @@ func isPermanent(err error) bool {
 	_, marked := errors.AsType[finalError](err)
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	_, notTLS := errors.AsType[tls.RecordHeaderError](err)
-	return marked || untrusted || notTLS || errors.Is(err, ErrTooLarge) || errors.Is(err, ErrForbiddenScheme)
+	return marked || untrusted || notTLS ||
+		errors.Is(err, ErrTooLarge) || errors.Is(err, ErrForbiddenScheme) || errors.Is(err, transport.ErrProxySetting)
 }
 
 // finalError marks a cause that no retry can cure.

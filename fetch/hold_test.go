@@ -45,7 +45,7 @@ func TestRetryAfterHoldsOneServer(t *testing.T) {
 	inBubble(t, "a short wait is sat out by others too", func(t *testing.T) {
 		client := clientOver(t, origin, Options{}, refusingOnce(http.StatusTooManyRequests, "3", map[string]int{}))
 		start := time.Now()
-		mustFail(t, client, Request{URL: "http://origin.test/busy", NoRetry: true})
+		assert.Equal(t, 3*time.Second, mustFail(t, client, Request{URL: "http://origin.test/busy", NoRetry: true}).RetryAfter)
 		response := mustGet(t, client, Request{URL: origin})
 		assert.Equal(t, 3*time.Second, response.Start.Sub(start), "the wait is no part of the transfer")
 	})

@@ -93,7 +93,7 @@ func (c *Client) send(w *wire, request *http.Request, via []*http.Request) (*htt
 	if err != nil {
 		return nil, err
 	}
-	if cookies := response.Cookies(); len(cookies) > 0 {
+	if cookies := responseCookies(response.Header); len(cookies) > 0 {
 		c.http.Jar.SetCookies(&cookieURL, cookies)
 	}
 	return response, nil
@@ -128,7 +128,9 @@ func httpBody(w *wire, req *Request, response *http.Response) (*body, error) {
 	if err := b.locate(req.Range, response); err != nil {
 		return nil, err
 	}
-	b.maybeGzip = strings.Contains(strings.ToLower(response.Header.Get("Content-Encoding")), "gzip")
+	if encoding := strings.ToLower(response.Header.Get("Content-Encoding")); encoding != "identity" {
+		b.encoding = encoding
+	}
 	return b, nil
 }
 

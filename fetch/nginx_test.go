@@ -2,7 +2,6 @@ package fetch
 
 import (
 	"bytes"
-	"crypto/tls"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -14,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/internal/check/testtool"
+	"github.com/hlsplay/hlsplay/internal/transfer/transport"
 )
 
 const nginxDirectives = `
@@ -41,7 +41,8 @@ func TestNginxWithTLSAndHTTP2(t *testing.T) {
 	client, err := New(base+"/entry", Options{})
 	require.NoError(t, err)
 	defer client.Close()
-	client.owned.TLSClientConfig = &tls.Config{RootCAs: roots}
+	client.owned = transport.With(transport.Options{Idle: time.Minute, Roots: roots})
+	client.http.Transport = client.owned
 
 	response := mustGet(t, client, Request{URL: client.Entry(), Kind: Playlist})
 	assert.Equal(t, text, response.Body)
@@ -57,13 +58,13 @@ func TestNginxWithTLSAndHTTP2(t *testing.T) {
 		assert.Equal(t, ignored, response.RangeIgnored)
 	}
 
-	busy := mustFail(t, client, Request{URL: base + "/busy", Kind: Playlist, NoRetry: true})
-	assert.Equal(t, http.StatusServiceUnavailable, busy.Status)
-	assert.Equal(t, 3*time.Second, busy.RetryAfter)
-
 	client.opts.IdleTimeout = 100 * time.Millisecond
 	assert.ErrorIs(t, mustFail(t, client, Request{URL: base + "/slow/a b.ts", Kind: Segment, NoRetry: true}), ErrIdle)
 	// A stream that was just reset may keep the connection from counting as idle.
 	client.opts.IdleTimeout = time.Minute
 	mustGet(t, client, Request{URL: base + "/main.m3u8", Kind: Playlist})
+
+	busy := mustFail(t, client, Request{URL: base + "/busy", Kind: Playlist, NoRetry: true})
+	assert.Equal(t, http.StatusServiceUnavailable, busy.Status)
+	assert.Equal(t, 3*time.Second, busy.RetryAfter)
 }

@@ -109,7 +109,7 @@ type Info struct {
 	Status     int         // 200 for file and data URLs
 	Header     http.Header // nil for file and data URLs
 	Protocol   string      // such as "HTTP/2.0", "file" or "data"
-	Compressed bool        // the body came as gzip
+	Compressed bool        // the body came as gzip or deflate
 	Size       int64       // the length of the body, after decompression
 	Attempts   int
 	// Start, FirstByte and End are those of the attempt that succeeded.

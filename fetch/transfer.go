@@ -142,7 +142,7 @@ func (t *transfer) discount(idle time.Duration) {
 // came. The results are those of [spool.Spool.Finish].
 func (t *transfer) gunzipUnlabelled(ctx context.Context, packed spool.Block) (spool.Block, int64, error) {
 	plain := &body{source: bytes.NewReader(packed.Bytes()), limit: t.client.opts.Limits.size(t.req.Kind), progress: new(Progress)}
-	if plain.gunzip() != nil {
+	if plain.decompress(t.req.Kind) != nil {
 		return packed, 0, nil
 	}
 	t.spool.Begin(0)

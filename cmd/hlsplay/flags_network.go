@@ -1,13 +1,10 @@
 package main
 
 import (
-	"crypto/tls"
 	"crypto/x509"
 	"fmt"
 	"net/http"
-	"net/url"
 	"os"
-	"slices"
 	"strings"
 	"time"
 
@@ -28,7 +25,7 @@ type networkFlags struct {
 	credentialHosts []string
 	inheritQuery    bool
 	baseURL         string
-	proxy           string
+	proxy           *string // nil unless the flag is given
 	insecure        bool
 	caCert          string
 	retries         int
@@ -45,8 +42,11 @@ func (f *networkFlags) register(cmd *cobra.Command) {
 	flags.StringSliceVar(&f.credentialHosts, "credential-host", nil, "send Authorization and Cookie headers to this `HOST` too; repeatable")
 	flags.BoolVar(&f.inheritQuery, "inherit-query", false, "add the query of SRC to the other URLs on its host")
 	flags.StringVar(&f.baseURL, "base-url", "", "read a local SRC as if it had come from `URL`")
-	flags.StringVar(&f.proxy, "proxy", "", "use the http, https or socks5 proxy at `URL`")
-	flags.BoolVar(&f.insecure, "insecure", false, "do not verify TLS certificates")
+	flags.Func("proxy", "use the http, https or socks5 proxy at `URL`; \"\" for none", func(text string) error {
+		f.proxy = &text
+		return nil
+	})
+	flags.BoolVar(&f.insecure, "insecure", false, "do not verify TLS certificates, and accept old TLS")
 	flags.StringVar(&f.caCert, "cacert", "", "also trust the certificates in a PEM `FILE`")
 	flags.IntVar(&f.retries, "retries", 3, "repeat a failed request `N` times; 0 for never")
 	flags.Var((*durationValue)(&f.timeout), "socket-timeout", "longest wait for a byte")
@@ -116,34 +116,33 @@ func readCookieFile(path string) (http.CookieJar, error) {
 
 // client returns nil if the default one will do.
 func (f *networkFlags) client() (*http.Client, error) {
-	if f.proxy == "" && f.caCert == "" && !f.insecure {
+	if f.proxy == nil && f.caCert == "" && !f.insecure {
 		return nil, nil
 	}
 	roots, err := readRoots(f.caCert)
 	if err != nil {
 		return nil, usageErrorf("--cacert: %w", err)
 	}
-	t := transport.New(f.timeout)
-	t.TLSClientConfig = &tls.Config{RootCAs: roots, InsecureSkipVerify: f.insecure}
-	if f.proxy != "" {
-		proxy, err := parseProxy(f.proxy)
-		if err != nil {
-			return nil, err
+	if f.proxy != nil && *f.proxy != "" {
+		if _, err := transport.ParseProxy(*f.proxy); err != nil {
+			return nil, usageErrorf("--proxy: %w", err)
 		}
-		t.Proxy = http.ProxyURL(proxy)
 	}
-	return &http.Client{Transport: t}, nil
+	if f.insecure {
+		allowOddCertificates()
+	}
+	return &http.Client{Transport: transport.With(transport.Options{Idle: f.timeout, Proxy: f.proxy, Roots: roots, Insecure: f.insecure})}, nil
 }
 
-func parseProxy(text string) (*url.URL, error) {
-	if !strings.Contains(text, "://") {
-		text = "http://" + text
+// allowOddCertificates lets crypto/tls accept what cameras and old appliances
+// send: negative serial numbers, short RSA keys and SHA-1 signatures. It refuses
+// those even when it verifies nothing, and only GODEBUG can change that.
+func allowOddCertificates() {
+	const settings = "x509negativeserial=1,rsa1024min=0,tlssha1=1"
+	// Later settings win, so the user's own still hold.
+	if old := os.Getenv("GODEBUG"); !strings.HasPrefix(old, settings) {
+		_ = os.Setenv("GODEBUG", strings.TrimSuffix(settings+","+old, ",")) // the name is valid
 	}
-	proxy, err := url.Parse(text)
-	if err != nil || proxy.Hostname() == "" || !slices.Contains([]string{"http", "https", "socks5", "socks5h"}, proxy.Scheme) {
-		return nil, usageErrorf("--proxy: expected an http, https or socks5 URL")
-	}
-	return proxy, nil
 }
 
 // readRoots returns the system's certificates and those in a file, or nil,

@@ -1,10 +1,17 @@
 package main
 
 import (
+	"bytes"
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/base64"
 	"encoding/hex"
 	"encoding/pem"
 	"io"
 	"log"
+	"math/big"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -12,6 +19,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/spf13/cobra"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -134,4 +142,72 @@ func TestLanguagesFlagAddsUp(t *testing.T) {
 	require.NoError(t, languages.Set("en, pt-BR"))
 	require.NoError(t, languages.Set("de"))
 	assert.Equal(t, languagesValue{Mode: player.SelectEachLanguage, Languages: []string{"en", "pt-br", "de"}}, languages)
+}
+
+func TestKeyAsBase64OrInAFile(t *testing.T) {
+	key := []byte("\xfb\xff\xfe345678\x00abcde\n")
+	text := base64.StdEncoding.EncodeToString(key)
+	for _, value := range []string{
+		text, base64.RawURLEncoding.EncodeToString(key),
+		scratchFile(t, string(key)), scratchFile(t, string(key)+"\r\n"),
+		scratchFile(t, hex.EncodeToString(key)), scratchFile(t, "\ufeff"+text+"\n"),
+	} {
+		keys, err := (&keyFlags{keys: []string{value, strings.Repeat("00", 16) + ":" + value}}).options()
+		require.NoError(t, err, value)
+		assert.Equal(t, key, keys.Key)
+		assert.Equal(t, key, keys.ByID[[16]byte{}])
+	}
+	for _, value := range []string{"", text[4:], strings.Repeat("A", 22), t.TempDir(), scratchFile(t, "<html>")} {
+		_, err := (&keyFlags{keys: []string{value}}).options()
+		require.ErrorContains(t, err, "--key: a key is", value)
+	}
+}
+
+func TestEmptyProxyFlagOverridesTheEnvironment(t *testing.T) {
+	var flags networkFlags
+	var cmd cobra.Command
+	flags.register(&cmd)
+	require.NoError(t, cmd.ParseFlags([]string{"--proxy", ""}))
+	assert.Equal(t, new(""), flags.proxy)
+	client, err := flags.client()
+	require.NoError(t, err)
+	assert.NotNil(t, client, "the default client would read the environment")
+}
+
+func TestInsecureAcceptsANegativeSerialNumber(t *testing.T) {
+	t.Setenv("GODEBUG", "")
+	origin := hlstest.NewOrigin()
+	defer origin.Close()
+	origin.AddStream("show", hlstest.Stream{})
+	public, private, err := ed25519.GenerateKey(nil)
+	require.NoError(t, err)
+	template := &x509.Certificate{SerialNumber: big.NewInt(0x7abbccdd)}
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
+	require.NoError(t, err)
+	certificate = bytes.Replace(certificate, []byte("\x7a\xbb\xcc\xdd"), []byte("\xaa\xbb\xcc\xdd"), 1)
+
+	server := httptest.NewUnstartedServer(origin)
+	server.Config.ErrorLog = log.New(io.Discard, "", 0)
+	server.Listener = tls.NewListener(server.Listener, &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}}})
+	server.Start()
+	defer server.Close()
+	url := "https://" + server.Listener.Addr().String() + "/show/main.m3u8"
+	assert.Contains(t, runCommand(t, "info", url, "--retries", "0").stderr, "negative serial")
+	got := runCommand(t, "info", url, "--insecure")
+	assert.Equal(t, exitOK, got.status, got.stderr)
+}
+
+func TestBaseURLFlag(t *testing.T) {
+	origin := loopbackOrigin(t)
+	url := origin.AddStream("show", hlstest.Stream{})
+	saved := httptest.NewRecorder()
+	origin.ServeHTTP(saved, httptest.NewRequest(http.MethodGet, "/show/main.m3u8", nil))
+	path := scratchFile(t, saved.Body.String())
+	origin.Inject(hlstest.Rule{Path: "main.m3u8"}, hlstest.Status(http.StatusGone))
+
+	assert.Contains(t, runCommand(t, "play", path, "--unpaced").stderr, "base URL")
+	for _, command := range [][]string{{"play", "--unpaced"}, {"info"}, {"download", "-o", filepath.Join(t.TempDir(), "copy.m3u8")}} {
+		got := runCommand(t, append(command, path, "--base-url", url)...)
+		assert.Equal(t, exitOK, got.status, got.stderr)
+	}
 }

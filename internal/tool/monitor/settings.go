@@ -10,6 +10,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/transfer/transport"
 	"github.com/hlsplay/hlsplay/probe"
 )
 
@@ -71,9 +72,13 @@ func (s *settings) probeOptions(base fetch.Options, admit func(*http.Request) er
 // withOwnConnections keeps one stream from filling a connection that another needs.
 func withOwnConnections(shared *http.Client) (_ *http.Client, release func()) {
 	if shared != nil {
-		if transport, ok := shared.Transport.(*http.Transport); ok {
-			own := *shared
-			own.Transport = transport.Clone()
+		own := *shared
+		switch t := shared.Transport.(type) {
+		case *transport.Transport:
+			own.Transport = t.Clone()
+			return &own, own.CloseIdleConnections
+		case *http.Transport:
+			own.Transport = t.Clone()
 			return &own, own.CloseIdleConnections
 		}
 	}

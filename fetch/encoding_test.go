@@ -1,0 +1,48 @@
+package fetch
+
+import (
+	"bytes"
+	"compress/flate"
+	"compress/zlib"
+	"fmt"
+	"io"
+	"net/http"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+)
+
+func servingEncoded(t *testing.T, encoding string, content []byte) *Client {
+	return clientOver(t, origin, Options{}, inMemory(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Encoding", encoding)
+		_, _ = w.Write(content)
+	}))
+}
+
+func TestDeflateGoesByTheBytes(t *testing.T) {
+	long := []byte("#EXTM3U\n")
+	for i := range 2000 {
+		long = fmt.Appendf(long, "#EXTINF:2,\n%d.ts\n", i*i)
+	}
+	for _, plain := range [][]byte{long[:30], long, bytes.Repeat([]byte("\x47\x01\x00\x10"), 470), []byte("\x00\x00\x00\x08moof"), {}} {
+		var wrapped, raw bytes.Buffer
+		rawWriter, _ := flate.NewWriter(&raw, flate.DefaultCompression)
+		for _, writer := range []io.WriteCloser{zlib.NewWriter(&wrapped), rawWriter} {
+			_, _ = writer.Write(plain)
+			_ = writer.Close()
+		}
+		for name, served := range map[string][]byte{"zlib": wrapped.Bytes(), "raw": raw.Bytes(), "gzip": gzipped(plain), "plain": plain} {
+			response := mustGet(t, servingEncoded(t, "Deflate", served), Request{URL: origin, Kind: Segment})
+			assert.Equal(t, string(plain), string(response.Body), name)
+			assert.Equal(t, name != "plain", response.Compressed, name)
+		}
+	}
+}
+
+func TestUnsupportedEncodingIsNamed(t *testing.T) {
+	for encoding, content := range map[string]string{"zstd": "\x28\xb5\x2f\xfd\x04", "br": "\x1b\x03\x00\xf8"} {
+		failed := mustFail(t, servingEncoded(t, encoding, []byte(content)), Request{URL: origin, Kind: Playlist})
+		assert.Contains(t, failed.Error(), "Content-Encoding "+encoding)
+		mustGet(t, servingEncoded(t, encoding, []byte("#EXTM3U")), Request{URL: origin, Kind: Playlist})
+	}
+}
