@@ -1,10 +1,13 @@
 package probe
 
 import (
+	"bytes"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/control/reload"
+	"github.com/hlsplay/hlsplay/internal/lazy"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -42,17 +45,26 @@ func (c *availabilityCheck) failed(err error, final bool) violations {
 
 // textProblems returns the parser's problems with the last load, one for each rule.
 func (c *availabilityCheck) textProblems() (found violations) {
-	counts := make(map[string]int64)
+	counts := make(map[*rule]int64)
 	for _, problem := range c.problems {
-		counts[problem.Rule]++
+		counts[ruleOfProblem(problem)]++
 	}
 	for _, problem := range c.problems {
-		if n := counts[problem.Rule]; n > 0 {
-			found.add(rulesByName()[problem.Rule], atLine(problem.Line), detail{message: problem.Message, section: problem.Section, occurrences: n})
-			delete(counts, problem.Rule)
+		if r := ruleOfProblem(problem); counts[r] > 0 {
+			found.add(r, atLine(problem.Line), detail{message: problem.Message, section: problem.Section, occurrences: counts[r]})
+			delete(counts, r)
 		}
 	}
 	return found
+}
+
+// ruleOfProblem sets a missing comma, which players overlook, apart from the faults
+// of EXTINF that leave a duration in doubt. The parser has one rule for both.
+func ruleOfProblem(problem playlist.Problem) *rule {
+	if problem.Rule == "segment-duration" && strings.Contains(problem.Message, "lacks the comma") {
+		return ruleNoComma
+	}
+	return rulesByName()[problem.Rule]
 }
 
 // outage says why the playlist is unavailable, if it is.
@@ -79,4 +91,29 @@ func checkHeader(kind Kind, m *playlist.Media) (found violations) {
 		found.add(ruleNoEndList, place{}, says("the playlist is of type VOD, but has no EXT-X-ENDLIST"))
 	}
 	return found
+}
+
+var (
+	quotedString = lazy.Regexp(`"[^"]*"`)
+	// These attributes of EXT-X-STREAM-INF are not defined for I-frames (4.4.6.3).
+	strayAttribute = lazy.Regexp(`[:,]\s*(FRAME-RATE|AUDIO|SUBTITLES|CLOSED-CAPTIONS)=`)
+)
+
+// checkIFrameTags reads the text of a multivariant playlist for attributes that the
+// parser passes over.
+func checkIFrameTags(text []byte) violations {
+	number := 0
+	for line := range bytes.Lines(text) {
+		if number++; !bytes.HasPrefix(line, []byte("#EXT-X-I-FRAME-STREAM-INF:")) {
+			continue
+		}
+		var names []string
+		for _, match := range strayAttribute().FindAllSubmatch(quotedString().ReplaceAll(line, nil), 4) {
+			names = append(names, string(match[1]))
+		}
+		if names != nil {
+			return broken(ruleIFrameAttribute, atLine(number), says("an I-frame variant has %s", strings.Join(names, " and ")))
+		}
+	}
+	return nil
 }

@@ -1,6 +1,7 @@
 package probe
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -57,7 +58,9 @@ func (v *declaredVariant) check() (found violations) {
 	if len(v.Codecs) > 0 {
 		found.include(v.checkCodecs())
 	}
+	found.include(v.checkPresence())
 	for _, member := range v.video {
+		found.include(v.checkVideoRange(member))
 		found.include(v.checkResolution(member))
 		found.include(v.checkFrameRate(member))
 	}
@@ -107,15 +110,48 @@ func (v *declaredVariant) checkCodecs() (found violations) {
 			}
 		}
 	}
+	return found
+}
+
+// checkPresence looks for the audio and the video that CODECS and RESOLUTION promise.
+func (v *declaredVariant) checkPresence() (found violations) {
 	members := slices.Concat(v.video, v.audio)
-	if slices.ContainsFunc(members, func(member *snapshot) bool { return !member.typical() }) {
-		return found
+	if slices.ContainsFunc(members, func(member *snapshot) bool { return !member.showsAllTracks() }) {
+		return nil
+	}
+	absent := func(kind media.Kind) bool {
+		return !slices.ContainsFunc(members, func(member *snapshot) bool { return member.has(kind) })
 	}
 	for _, codec := range v.Codecs {
-		_, kind := familyOf(codec)
-		if (kind == media.Video || kind == media.Audio) && !slices.ContainsFunc(members, func(member *snapshot) bool { return member.has(kind) }) {
-			found.addIn(v.own.id, ruleCodecMismatch, place{}, says("CODECS lists %q, but the media has no %s", codec, kind))
+		if _, kind := familyOf(codec); (kind == media.Video || kind == media.Audio) && absent(kind) {
+			// Packagers copy the CODECS of a variant to its I-frames, where that does no harm.
+			r := ruleTrackMissing
+			if !v.own.essential() {
+				r = ruleCodecMismatch
+			}
+			found.addIn(v.own.id, r, place{}, says("CODECS lists %q, but the media has no %s", codec, kind))
+			return found
 		}
+	}
+	if len(v.Codecs) == 0 && v.Height > 0 && absent(media.Video) {
+		found.addIn(v.own.id, ruleTrackMissing, place{}, says("RESOLUTION is %dx%d, but the media has no video", v.Width, v.Height))
+	}
+	return found
+}
+
+// checkVideoRange holds VIDEO-RANGE, whose absence means SDR, against the video's
+// headers. HDR may be mixed with SDR (4.4.6.2), so a lesser range must be typical.
+func (v *declaredVariant) checkVideoRange(s *snapshot) (found violations) {
+	declared := cmp.Or(v.VideoRange, "SDR")
+	rank := func(name string) int { return slices.Index([]string{"SDR", "HLG", "PQ"}, name) }
+	var highest seenFormat
+	for _, f := range s.media.formats {
+		if rank(f.videoRange) > rank(highest.videoRange) {
+			highest = f
+		}
+	}
+	if measured := highest.videoRange; measured != "" && (rank(measured) > rank(declared) || measured != declared && s.typical()) {
+		found.addIn(s.id, ruleVideoRange, highest.at, compares("the video is %s, but VIDEO-RANGE is %s", measured, cmp.Or(v.VideoRange, "absent, which means SDR")))
 	}
 	return found
 }

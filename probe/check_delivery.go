@@ -36,6 +36,7 @@ var contentTypes = map[string][]string{
 type deliveryCheck struct {
 	origin string // the Origin header that requests carry, if any
 
+	gzipped                       bool          // the last playlist was, or did not come by HTTP
 	slowAnswers                   int           // in a row
 	firstByte, downloadTime       time.Duration // the last ones
 	playlistExpiry, segmentExpiry time.Time
@@ -57,7 +58,7 @@ func checkFailedRequest(err error) (found violations) {
 }
 
 func (c *deliveryCheck) playlist(info fetch.Info, held bool) (found violations) {
-	if info.Header == nil {
+	if c.gzipped = info.Compressed || info.Header == nil; info.Header == nil {
 		return found
 	}
 	c.playlistExpiry = info.CertificateExpiry

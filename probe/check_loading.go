@@ -12,6 +12,9 @@ import (
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
+// hopelessRun is how many segments in a row may fail before a VOD playlist is given up.
+const hopelessRun = 4
+
 // loadingCheck judges whether the segments of a playlist arrive.
 type loadingCheck struct {
 	reached  bool  // a segment or a gap has come
@@ -64,10 +67,10 @@ func (c *loadingCheck) unresolved() error {
 // untouched reports whether media has neither come nor failed.
 func (c *loadingCheck) untouched() bool { return !c.reached && c.failing == nil }
 
-// slowToFail reports whether the playlist's segments fail only after retries.
-func (c *loadingCheck) slowToFail() bool {
+// hopeless reports whether segment after segment fails, each only after retries.
+func (c *loadingCheck) hopeless() bool {
 	failure, ok := errors.AsType[*fetch.Error](c.failing)
-	return ok && failure.Temporary()
+	return c.lost >= hopelessRun && ok && failure.Temporary()
 }
 
 func declaresKeys(m *playlist.Media) bool {

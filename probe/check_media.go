@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/control/reload"
+	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )
@@ -32,9 +34,14 @@ type mediaCheck struct {
 	// hidesIV is set if the last segment would still load with a wrong IV.
 	hidesIV bool
 	partial *measuredSegment // the segment whose parts are coming
+	newest  *measuredSegment // the last whole one
+	// packetFaults are those of the last segment whose packets were looked at.
+	packetFaults violations
 
 	continuity continuityCheck
 	pictures   pictureCheck
+	tracks     trackCheck
+	silence    silenceCheck
 	meter      meter
 	formats    formatList
 	landmarks  landmarkList
@@ -107,10 +114,17 @@ func (c *mediaCheck) checkSegment(p *measuredSegment, w *reload.Window) (found v
 	if c.scope.kind.essential() {
 		found = checkEmpty(c.continuity.last, p)
 	}
+	found.include(c.silence.observe(p, c.newest != nil && p.segment.Sequence == c.newest.segment.Sequence+1))
 	found.include(c.continuity.observe(p, w))
 	found.include(c.pictures.observe(p, w, c.scope.independent))
+	found.include(c.tracks.observe(p, c.pictures.droppedAt == p.at))
+	found.include(checkOpening(p, w))
+	if p.video != nil && p.video.Track.Codec == media.H265 && p.container == string(demux.MPEGTS) {
+		found.add(ruleHEVCInTS, p.at, says("the video is HEVC in MPEG-TS, which Apple's players do not take"))
+	}
 	c.noteContent(p, w)
 	c.noteSize(p, w)
+	c.newest = p
 	return found
 }
 

@@ -1,6 +1,7 @@
 package probe
 
 import (
+	"encoding/binary"
 	"strings"
 	"testing"
 	"time"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
+	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )
@@ -105,15 +107,124 @@ func TestSync(t *testing.T) {
 	assertFound(t, checkSync([]*snapshot{model, snapshotOf(t, "variant-1", 200*time.Millisecond, videoTrack)}), "keyframes-misaligned")
 }
 
-func TestAStallIsToldOnceHoweverLong(t *testing.T) {
+func TestTheViewerStallsWhenAnyBufferRunsOut(t *testing.T) {
 	var (
 		c       experienceCheck
 		figures Playlist
 	)
-	w := windowOf(t, entries(0, 3))
-	for i, want := range [][]string{nil, {"playback-stalled"}, nil} {
-		stats := player.Stats{State: player.StateStalled, Stalls: 1, StallTime: time.Duration(i+1) * 400 * time.Millisecond}
-		assertFound(t, c.observe(stats, w, false, &figures), want...)
+	edge := liveEdge{window: windowOf(t, entries(0, 6))}
+	c.restart([]string{"video", "audio"})
+	c.arrived("video", 6*time.Second, noon)
+	c.arrived("audio", 2*time.Second, noon)
+	c.started(0, noon)
+	for i, want := range [][]string{nil, nil, {"playback-stalled"}, nil} {
+		assertFound(t, c.observe(edge, noon.Add(time.Duration(i+1)*time.Second)), want...)
 	}
+	c.describe(&figures)
 	assert.EqualValues(t, 1, figures.Stalls)
+	assert.InDelta(t, 2, float64(figures.StallTime), 0.01)
+}
+
+func TestRoundedDurationsDoNotStarveTheViewer(t *testing.T) {
+	var c experienceCheck
+	c.restart([]string{"video"})
+	c.arrived("video", 6*time.Second, noon)
+	c.started(0, noon)
+	for i := range 40_000 { // a day
+		c.arrived("video", 1999*time.Millisecond, noon.Add(time.Duration(i+1)*2*time.Second))
+	}
+	assert.Zero(t, c.stalls)
+}
+
+func TestStillness(t *testing.T) {
+	frame := func(header byte, size, filler int) []byte {
+		data := binary.BigEndian.AppendUint32(nil, uint32(size))
+		data = append(append(data, header), make([]byte, size-1)...)
+		data = binary.BigEndian.AppendUint32(data, uint32(filler+1))
+		return append(append(data, 12), make([]byte, filler)...)
+	}
+	for name, c := range map[string]struct {
+		keyframe, other, filler, seconds int
+		want                             []string
+	}{
+		"moving": {9000, 400, 0, 10, nil}, "briefly still": {9000, 15, 0, 8, nil},
+		"frozen": {9000, 15, 0, 10, []string{"picture-frozen"}}, "black": {90, 15, 0, 10, []string{"picture-black"}},
+		"frozen at a constant bit rate": {9000, 15, 4000, 10, []string{"picture-frozen"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			var (
+				check stillnessCheck
+				found violations
+			)
+			track := &media.Track{Kind: media.Video, Codec: media.H264, Timescale: 25, Width: 640, Height: 360}
+			for i := range 25 * c.seconds {
+				sample := media.Sample{Track: track, Duration: 1, Data: frame(1, c.other, c.filler)}
+				if i%50 == 0 {
+					sample.Flags, sample.Data = media.Keyframe, frame(5, c.keyframe, c.filler)
+				}
+				found.include(check.observe(&sample, 0))
+			}
+			assertFound(t, found, c.want...)
+		})
+	}
+}
+
+func TestSilence(t *testing.T) {
+	for frameSize, want := range map[int64][]string{6: {"audio-silent"}, 90: nil} {
+		var (
+			c     silenceCheck
+			found violations
+		)
+		for i := range 5 {
+			p := segmentAt(i, 0, audioTrack)
+			p.audio.Bytes = frameSize * int64(p.audio.Samples)
+			found.include(c.observe(p, i > 0))
+		}
+		assertFound(t, found, want...)
+	}
+}
+
+func TestATrackMayEndAtADiscontinuity(t *testing.T) {
+	for period, want := range [][]string{{"track-stopped"}, nil} {
+		var c trackCheck
+		found := c.observe(segmentAt(0, 0, videoTrack, audioTrack), false)
+		for i := range 2 {
+			p := segmentAt(i+1, 0, videoTrack)
+			p.segment.DiscontinuitySequence = uint64(period)
+			found.include(c.observe(p, false))
+		}
+		assertFound(t, found, want...)
+	}
+}
+
+func TestOpening(t *testing.T) {
+	w := windowOf(t, entries(0, 3)+endList)
+	for late, want := range map[time.Duration][]string{100 * time.Millisecond: nil, 900 * time.Millisecond: {"track-starts-late"}} {
+		p := segmentAt(0, 0, videoTrack, audioTrack)
+		p.audio.Start += late
+		assertFound(t, checkOpening(p, w), want...)
+	}
+}
+
+func TestVideoRangeAndContainerOfHEVC(t *testing.T) {
+	hdr := &media.Track{Kind: media.Video, Codec: media.H265, Width: 640, Height: 360, SampleEntry: []byte("colrnclx\x00\x09\x00\x10\x00\x09")}
+	s := &subject{Playlist: &Playlist{}, window: windowOf(t, entries(0, 2)+endList)}
+	p := segmentAt(0, 0, hdr)
+	assertFound(t, new(mediaCheck).observe(p, s.window), "hevc-in-mpegts")
+	p.container = "fmp4"
+	assertFound(t, s.media.observe(p, s.window))
+	for declared, want := range map[string][]string{"": {"video-range-mismatch"}, "HLG": {"video-range-mismatch"}, "PQ": nil} {
+		v := declaredVariant{Variant: &playlist.Variant{VideoRange: declared}}
+		assertFound(t, v.checkVideoRange(s.snapshot()), want...)
+	}
+}
+
+func FuzzRawSegment(f *testing.F) {
+	f.Add([]byte("\x00\x00\x00\x18moov\x00\x00\x00\x10tenc\x00\x00\x00\x00\x00\x00\x01\x08"))
+	f.Add(append([]byte("\x47\x50\x00\x30\x01\x00\x00\x02\xb0\x12"), make([]byte, 178)...))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		assert.LessOrEqual(t, len(checkPackets(data, place{})), 3)
+		unmarkMP4(data, 0)
+		unmarkTS(data)
+	})
 }

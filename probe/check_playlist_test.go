@@ -102,3 +102,30 @@ func TestAgreement(t *testing.T) {
 	assertFound(t, found, "durations-differ")
 	assert.Equal(t, "variant-1", found[0].playlist)
 }
+
+func TestCacheLifetime(t *testing.T) {
+	for control, want := range map[string]time.Duration{
+		"": 0, "public, MAX-AGE=60": time.Minute, "max-age=1, s-maxage=60": time.Minute, "max-age=60, no-cache": 0,
+		`no-cache="Set-Cookie", max-age=60`: time.Minute, "max-age=soon": 0,
+	} {
+		assert.Equal(t, want, cacheLifetime(http.Header{"Cache-Control": {control}}), control)
+	}
+	assert.Equal(t, time.Hour, cacheLifetime(http.Header{"Date": {noon.Format(http.TimeFormat)}, "Expires": {noon.Add(time.Hour).Format(http.TimeFormat)}}))
+}
+
+func TestAPlaylistIsNotBehindIfOnlyTheProbesClockIsAhead(t *testing.T) {
+	update := reloaded(t, nil, "#EXT-X-PROGRAM-DATE-TIME:2026-01-01T12:00:00Z\n"+entries(0, 3), time.Hour)
+	assertFound(t, checkFreshness(update, true), "live-behind-clock")
+	update.Loaded.Transfer.Header = http.Header{"Date": {noon.Format(http.TimeFormat)}}
+	assertFound(t, checkFreshness(update, true))
+}
+
+func TestABurstOfSegmentsIsNoBacklogAtFirst(t *testing.T) {
+	var c backlogCheck
+	w := windowOf(t, entries(0, 20))
+	c.listed(30*time.Second, w, noon)
+	assertFound(t, c.review(w, noon.Add(time.Second)))
+	assertFound(t, c.review(w, noon.Add(11*time.Second)), "segments-overdue")
+	c.arrived(19, 2*time.Second, w)
+	assertFound(t, c.review(w, noon.Add(12*time.Second)))
+}

@@ -45,6 +45,7 @@ func checkSync(playlists []*snapshot) (found violations) {
 			found.include(compareCues(sub, model))
 		case sub.followed:
 			found.include(compareNewest(sub, model))
+			found.include(compareEdges(sub, model))
 			found.include(compareKeyframes(sub, model))
 		default:
 			found.include(comparePeriods(sub, model))
@@ -98,6 +99,7 @@ func comparePeriods(s, model *snapshot) (found violations) {
 			return found
 		case opens(p) && opens(other):
 			opener, firstSkew = p, skew
+			found.include(compareOpenings(s, p, other, model))
 			found.include(compareDates(s, p, other, model))
 		case opener != nil && samePeriod(p, opener) && p.video == nil && other.video != nil && len(s.media.jumps)+len(model.media.jumps) == 0 &&
 			(skew-firstSkew).Abs() > maxTrackDrift+reorderFrames*frameTime(other.video):
@@ -106,6 +108,49 @@ func comparePeriods(s, model *snapshot) (found violations) {
 		}
 	}
 	return found
+}
+
+// compareOpenings looks for an audio rendition that begins a period apart from the video.
+func compareOpenings(s *snapshot, p, other *measuredSegment, model *snapshot) (found violations) {
+	if p.video != nil || other.video == nil || !other.video.StartsWithKeyframe {
+		return nil
+	}
+	offset := since(p.audio.Start, other.video.Start)
+	if skew := offset - (p.segment.Start - other.segment.Start); min(offset.Abs(), skew.Abs()) > maxTrackDrift {
+		found.addIn(s.id, ruleOffset, p.at, says("the audio begins at timestamp %v, %v from the video of %s", brief(p.audio.Start), brief(offset), model.id))
+	}
+	return found
+}
+
+// compareEdges tells by their timestamps that one of two undated live playlists lags.
+// A greater distance than it looks for is taken for another clock.
+func compareEdges(s, model *snapshot) (found violations) {
+	p, other := s.atEdge(), model.atEdge()
+	if p == nil || other == nil || dated(p, other) || !samePeriod(p, other) || s.jumpedLately() || model.jumpedLately() {
+		return nil
+	}
+	target := max(s.window.Target(), model.window.Target())
+	behind := since(other.lead().End, p.lead().End) - other.loadedAt.Sub(p.loadedAt)
+	if behind < 0 {
+		s, model, behind = model, s, -behind
+	}
+	if behind > 4*target && behind <= max(10*target, time.Minute) {
+		found.addIn(s.id, ruleOutOfStep, place{}, compares("by its timestamps, the playlist ends %v, more than %v, behind %s", behind.Round(time.Second), 4*target, model.id))
+	}
+	return found
+}
+
+// atEdge returns the newest audio or video segment if the probe is keeping up, or nil.
+// That of MPEG-TS is measured only when the next has come.
+func (s *snapshot) atEdge() *measuredSegment {
+	marks := s.media.landmarks
+	if len(marks) == 0 || !s.window.Live() || !s.essential() {
+		return nil
+	}
+	if p := marks[len(marks)-1]; p.lead() != nil && p.segment.Sequence+3 >= endOf(s.window.Media) {
+		return p
+	}
+	return nil
 }
 
 func timestampsDiffer(p, other *measuredSegment, model *snapshot) detail {

@@ -81,7 +81,7 @@ func segmentAt(index int, shift time.Duration, tracks ...*media.Track) *measured
 	}
 	for _, track := range tracks {
 		start := position + shift
-		span := player.TrackSpan{Track: track, Start: start, DecodeStart: start, End: start + 2*time.Second, Samples: 94, StartsWithKeyframe: true}
+		span := player.TrackSpan{Track: track, Start: start, DecodeStart: start, End: start + 2*time.Second, Samples: 94, Bytes: 9000, StartsWithKeyframe: true}
 		if track.Kind == media.Video {
 			span.Samples, span.Keyframes = 50, []time.Duration{start}
 		}

@@ -1,6 +1,8 @@
 package probe
 
 import (
+	"cmp"
+	"math"
 	"slices"
 	"time"
 
@@ -30,10 +32,15 @@ type timelineCheck struct {
 	anchor   time.Time
 	anchorAt time.Duration
 	period   int64
+
+	// These have come since the first load, and describe has yet to pass them on.
+	discontinuities, breaks int64
+	lastBreak               time.Duration // the start of the last that was counted
 }
 
 // observe looks at the segments that are new.
 func (t *timelineCheck) observe(w *reload.Window) (found violations) {
+	first := t.next == 0
 	if w.First > t.next {
 		t.anchor = time.Time{} // The time of the segments in between is a guess.
 	}
@@ -42,6 +49,9 @@ func (t *timelineCheck) observe(w *reload.Window) (found violations) {
 		found.include(t.checkDate(w, segment))
 		if segment.Discontinuity {
 			t.mark(MarkDiscontinuity, w.StartOf(segment), 0)
+			if !first {
+				t.discontinuities++
+			}
 		}
 		if segment.Gap {
 			t.mark(MarkGap, w.StartOf(segment), segment.Duration)
@@ -50,6 +60,7 @@ func (t *timelineCheck) observe(w *reload.Window) (found violations) {
 	t.next = w.Next()
 	t.markers.Update(w.Media, w.Origin)
 	found.include(t.checkBreaks(w))
+	t.countBreaks(w, first)
 	if t.endless {
 		t.markers.Prune(w.Origin - longestBreak - lapseTime)
 	}
@@ -104,16 +115,55 @@ func (t *timelineCheck) checkDate(w *reload.Window, segment *playlist.Segment) (
 
 func (t *timelineCheck) checkBreaks(w *reload.Window) (found violations) {
 	for _, b := range t.markers.Breaks() {
-		open := brief(w.End() - b.At)
+		open, lasted := brief(w.End()-b.At), brief(b.Until-b.At)
+		recent := b.Until >= w.Origin || w.End() < b.Until+lapseTime
 		switch {
-		case b.Closed:
-		case b.HasEnd && w.End() > b.Until+2*w.Target() && (b.Until >= w.Origin || w.End() < b.Until+lapseTime):
-			found.add(ruleOpenBreak, atTime(b.At), compares("an ad break is still open after %v, but was planned to last %v", open, brief(b.Until-b.At)))
 		case !b.HasEnd && (open > longestBreak || !w.Live() && open > 2*w.Target()):
 			found.add(ruleOpenBreak, atTime(b.At), says("an ad break with no planned end is still open after %v", open))
+		case !b.HasEnd || !recent:
+		case b.Closed && lasted < b.Planned-max(w.Target(), time.Second):
+			found.add(ruleShortBreak, atTime(b.At), compares("an ad break ended after %v, but was planned to last %v", lasted, brief(b.Planned)))
+		case b.Closed:
+		case b.Until != b.At+b.Planned && b.Until < b.At+cmp.Or(b.Planned, longestBreak): // The next one has ended it.
+			found.add(ruleNestedBreak, atTime(b.Until), says("an ad break begins %v into another that has not ended", lasted))
+		case w.End() > b.Until+2*w.Target() && b.Planned > 0:
+			found.add(ruleOpenBreak, atTime(b.At), compares("an ad break is still open after %v, but was planned to last %v", open, brief(b.Planned)))
 		}
 	}
 	return found
+}
+
+// countBreaks counts the ad breaks that have begun since the last call.
+func (t *timelineCheck) countBreaks(w *reload.Window, first bool) {
+	if first {
+		t.lastBreak = math.MinInt64
+	}
+	for _, b := range t.markers.Breaks() {
+		if b.At > t.lastBreak && b.At < w.End() {
+			if t.lastBreak = b.At; !first {
+				t.breaks++
+			}
+		}
+	}
+}
+
+// hoards reports whether many date ranges are remembered that have left the playlist.
+// One whose end lies years ahead is never over, so nothing else would drop it.
+func (t *timelineCheck) hoards(w *reload.Window) bool {
+	const most = 256
+	pending := 0
+	for _, r := range t.markers.Ranges() {
+		if r.At < w.Origin && r.Until > w.End() {
+			pending++
+		}
+	}
+	return pending > len(w.DateRanges)+most
+}
+
+// describe brings a playlist's counters up to date.
+func (t *timelineCheck) describe(p *Playlist) {
+	p.Discontinuities, p.AdBreaks = p.Discontinuities+t.discontinuities, p.AdBreaks+t.breaks
+	t.discontinuities, t.breaks = 0, 0
 }
 
 // rangesByID merges the tags of each date range, as far as rules compare them.

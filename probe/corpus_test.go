@@ -18,9 +18,6 @@ var corpusErrors = map[string][]string{
 	"ts-h264-opus":                {"segment-too-long"}, // EXTINF is 9.1 under a target duration of 8
 	"ts-h265-aac-timestamp-reset": {"timestamp-jump"},   // two segments are listed twice, with no tag
 	"ts-gap":                      {"stray-whitespace"}, // "#EXT-X-VERSION: 10"
-	"ts-rollover":                 {"segment-duration"}, // These three have no comma in EXTINF.
-	"ts-discontinuity-webvtt":     {"segment-duration"},
-	"aes256-cbc-ctr-fmp4":         {"segment-duration"},
 }
 
 func errorsOf(report *probe.Report) (rules []string) {

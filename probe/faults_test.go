@@ -39,15 +39,17 @@ func TestFaultsAreFoundAndNothingElse(t *testing.T) {
 }
 
 func TestEachRuleHasAFault(t *testing.T) {
+	// These need a watcher, or media that hlstest cannot make. They and Apple's have tests of their own.
+	elsewhere := []string{"live-ended", "picture-black", "picture-frozen", "audio-silent", "track-starts-late", "video-range-mismatch", "hevc-in-mpegts"}
 	for _, rule := range probe.Rules() {
 		ofParser := slices.ContainsFunc(playlist.Rules(), func(r playlist.Rule) bool { return r.Name == rule.Name })
 		tripped := slices.ContainsFunc(allFaults(), func(f fault) bool { return strings.Fields(f.rules)[0] == rule.Name })
-		assert.True(t, ofParser || tripped, rule.Name)
+		assert.True(t, ofParser || tripped || slices.Contains(elsewhere, rule.Name) || strings.HasPrefix(rule.Name, "apple-"), rule.Name)
 	}
 }
 
 func allFaults() []fault {
-	return slices.Concat(playlistFaults, declarationFaults, mediaFaults, iframeFaults, liveFaults, lowLatencyFaults, deliveryFaults)
+	return slices.Concat(playlistFaults, declarationFaults, mediaFaults, iframeFaults, liveFaults, lowLatencyFaults, deliveryFaults, viewerFaults)
 }
 
 var playlistFaults = []fault{
@@ -111,9 +113,6 @@ var playlistFaults = []fault{
 	{"other date ranges", "date-ranges-differ", func(b *bench) {
 		b.serve(hlstest.Stream{Variants: twoVariants, Edit: atIndex("v", 1, func(s *hlstest.Segment) { s.Lines = []string{dateRange(s.Source, s.Date, "")} })})
 	}},
-	{"DRM", "not-checked", func(b *bench) {
-		b.replace("media.m3u8", `#EXT-X-VERSION:3`, "#EXT-X-VERSION:5\n"+`#EXT-X-KEY:METHOD=SAMPLE-AES,URI="skd://k",KEYFORMAT="com.apple.streamingkeydelivery"`)
-	}},
 	{"panicking hook", "internal-error", func(b *bench) { b.options.Fetch.OnRequest = func(*http.Request) error { panic("bug") } }},
 }
 
@@ -148,7 +147,7 @@ var declarationFaults = []fault{
 	{"audio codec left out", "codec-undeclared", declaring(`,mp4a.40.2`, "")},
 	{"other video codec", "codec-undeclared", declaring(`avc1.\w+`, "hvc1.1.6.L93.B0")},
 	{"other profile", "codec-mismatch", declaring(`avc1.\w+`, "avc1.640028")},
-	{"audio declared but absent", "codec-mismatch", func(b *bench) {
+	{"audio declared but absent", "track-missing", func(b *bench) {
 		b.serve(hlstest.Stream{NoAudio: true})
 		b.replace("main.m3u8", `avc1.\w+`, "$0,mp4a.40.2")
 	}},
@@ -223,8 +222,8 @@ var mediaFaults = []fault{
 	{"cut inside a packet", "damaged-media", func(b *bench) { b.rewrite("v0/4.ts", func(data []byte) []byte { return data[:len(data)-100] }) }},
 	{"error page for a segment", "unreadable-segment", editingSegment(func([]byte) []byte { return []byte("<html>Oops</html>") })},
 	{"no bytes", "extinf-wrong empty-segment", editingSegment(func([]byte) []byte { return nil })},
-	{"audio stops", "timestamp-gap", withoutPID("[34].ts", audioPID)},
-	{"video stops", "timestamp-gap empty-track", withoutPID("[34].ts", videoPID)},
+	{"audio stops", "track-stopped timestamp-gap", withoutPID("[34].ts", audioPID)},
+	{"video stops", "track-stopped timestamp-gap empty-track", withoutPID("[34].ts", videoPID)},
 	{"audio stamped by a fast clock", "audio-video-drift", func(b *bench) {
 		b.serve(hlstest.Stream{Duration: 30 * time.Second, Variants: []hlstest.Variant{{AudioOnly: true}}, Container: hlstest.Packed, NoDates: true})
 		b.rewrite("*.aac", func(data []byte) []byte {
@@ -243,7 +242,7 @@ var mediaFaults = []fault{
 		b.serve(hlstest.Stream{Container: hlstest.FMP4, NoAudio: true})
 		b.borrow("v0/2.m4s", hlstest.Stream{Container: hlstest.FMP4, NoAudio: true, Duration: 4500 * time.Millisecond})
 	}},
-	{"audio declared but not sent", "empty-track codec-mismatch", func(b *bench) {
+	{"audio declared but not sent", "empty-track track-missing", func(b *bench) {
 		b.rewrite("*.ts", func(data []byte) []byte { return packets(data, func(_, pid int) bool { return pid != audioPID }) })
 	}},
 	{"WebVTT without a map", "missing-timestamp", func(b *bench) {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"log/slog"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -24,8 +23,10 @@ type findingKey struct {
 // findingSet folds occurrences into findings. Its size is bounded by the number of
 // rules times the number of playlists.
 type findingSet struct {
-	ignored []string
-	logger  *slog.Logger
+	ignored   []string
+	exempt    []Exemption
+	logger    *slog.Logger
+	onFinding func(Finding, bool) // may be nil
 	// latest makes a finding tell of its last occurrence, not its first.
 	latest  bool
 	current map[findingKey]*Finding
@@ -34,14 +35,14 @@ type findingSet struct {
 
 func newFindingSet(options Options, latest bool) *findingSet {
 	return &findingSet{
-		ignored: slices.Clone(options.Ignore), logger: options.Logger, latest: latest,
+		ignored: slices.Clone(options.Ignore), exempt: slices.Clone(options.Expect.Ignore), onFinding: options.OnFinding, logger: options.Logger, latest: latest,
 		current: make(map[findingKey]*Finding), counts: make(map[string]int64),
 	}
 }
 
 func (s *findingSet) add(in *Playlist, v violation) {
 	r, at, d := v.rule, v.at, v.detail
-	if slices.Contains(s.ignored, r.Name) {
+	if slices.Contains(s.ignored, r.Name) || slices.ContainsFunc(s.exempt, func(e Exemption) bool { return e.covers(r, in) }) {
 		return
 	}
 	key, now := findingKey{r, in.ID}, time.Now()
@@ -68,6 +69,9 @@ func (s *findingSet) add(in *Playlist, v violation) {
 	}
 	f.Count += more
 	s.counts[r.Name] += more
+	if !known {
+		s.tell(f, true)
+	}
 	if !known && s.logger != nil {
 		s.logger.Info("finding", "rule", f.Rule, "severity", f.Severity, "playlist", f.Playlist, "message", f.Message)
 	}
@@ -75,13 +79,32 @@ func (s *findingSet) add(in *Playlist, v violation) {
 
 // lapse drops the findings that have not recurred since a moment.
 func (s *findingSet) lapse(before time.Time) {
-	maps.DeleteFunc(s.current, func(_ findingKey, f *Finding) bool { return f.Last.Before(before) })
+	for key, f := range s.current {
+		if f.Last.Before(before) {
+			s.drop(key)
+		}
+	}
 }
 
 // settle drops a watcher's finding about a state that is known to be over.
 func (s *findingSet) settle(r *rule, in *Playlist) {
 	if s.latest {
-		delete(s.current, findingKey{r, in.ID})
+		s.drop(findingKey{r, in.ID})
+	}
+}
+
+func (s *findingSet) drop(key findingKey) {
+	if f := s.current[key]; f != nil {
+		delete(s.current, key)
+		s.tell(f, false)
+	}
+}
+
+func (s *findingSet) tell(f *Finding, open bool) {
+	if s.onFinding != nil {
+		finding := *f
+		finding.Positions = slices.Clone(f.Positions)
+		s.onFinding(finding, open)
 	}
 }
 

@@ -30,11 +30,22 @@ func (s *survey) follow(outer context.Context) {
 		workers.Go(func() { s.guard(s.stream.entry, func() { s.watchEntry(ctx) }); stop() })
 	}
 	for _, sub := range s.stream.subjects {
-		workers.Go(func() { s.guard(sub, func() { s.track(ctx, sub) }) })
+		if !s.budget.refusedPlaylists[sub] {
+			workers.Go(func() { s.guard(sub, func() { s.track(ctx, sub) }) })
+		}
 	}
 	startPlayers := func() {
-		for _, j := range s.newJobs() {
+		jobs, readers := s.newWork()
+		for _, r := range readers {
+			players.Go(func() { s.guard(r.subject, func() { r.keepReading(ctx) }) })
+		}
+		for _, j := range jobs {
 			players.Go(func() { j.keepPlaying(ctx) })
+			for _, sub := range j.owned() {
+				if sub.Kind == KindVariant || sub.Kind == KindVideo {
+					players.Go(func() { s.guard(sub, func() { s.newSegmentReader(sub).keepInspecting(ctx) }) })
+				}
+			}
 		}
 	}
 	startPlayers()
@@ -58,7 +69,11 @@ func (s *survey) reviewLive() (going bool) {
 		if s.watching {
 			s.book.findings.lapse(time.Now().Add(-max(lapseTime, lapseTargets*s.stream.target())))
 		}
-		going = s.stream.anyLive() || slices.ContainsFunc(s.jobs, func(j *job) bool { return j.player != nil })
+		going = s.stream.anyLive() || slices.ContainsFunc(s.jobs, func(j *job) bool { return j.playing })
+		hoards := func(sub *subject) bool { return sub.window != nil && sub.timeline.hoards(sub.window) }
+		if s.budget.outgrown(s.stream.subjects) || s.watching && (s.plan.lockedOut() || slices.ContainsFunc(s.stream.subjects, hoards)) {
+			going, s.outdated = false, true
+		}
 		if s.watching && s.stream.declared == nil && s.stream.entry.availability.failure != nil {
 			going = false // It may come back as another kind of playlist.
 		}
@@ -93,6 +108,9 @@ func (s *survey) watchEntry(ctx context.Context) {
 			}
 			m, ok := loaded.Playlist.(*playlist.Multivariant)
 			rest, outdated = entryInterval, !ok || s.stream.outdatedBy(m)
+			if s.outdated = outdated; !outdated {
+				s.stream.redeclare(m)
+			}
 			return s.stream.entry.loaded(loaded, false)
 		})
 	}

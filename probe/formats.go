@@ -15,9 +15,11 @@ const maxFormats = 32
 // seenFormat is a kind of track that a playlist's segments have had.
 type seenFormat struct {
 	*media.Track
-	at        place // of the first segment with it
-	last      time.Time
-	frameRate float64 // the highest of a segment
+	at         place // of the first segment with it
+	container  string
+	videoRange string // by its headers; empty if they do not tell
+	last       time.Time
+	frameRate  float64 // the highest of a segment
 }
 
 // formatList holds each kind of track once.
@@ -39,7 +41,7 @@ func (l *formatList) add(p *measuredSegment, w *reload.Window, memory time.Durat
 			continue
 		}
 		if at < 0 {
-			at, *l = len(*l), append(*l, seenFormat{Track: t, at: p.at})
+			at, *l = len(*l), append(*l, seenFormat{Track: t, at: p.at, container: p.container, videoRange: videoRangeOf(t)})
 		}
 		f := &(*l)[at]
 		f.last = p.loadedAt

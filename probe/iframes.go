@@ -3,13 +3,10 @@ package probe
 import (
 	"context"
 	"slices"
-	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
-	"github.com/hlsplay/hlsplay/internal/format/demux/fmp4"
-	"github.com/hlsplay/hlsplay/internal/format/demux/mpegts"
 	"github.com/hlsplay/hlsplay/internal/pace"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/media"
@@ -25,15 +22,15 @@ const maxIFrames = 20
 type iframeReader struct {
 	survey  *survey
 	subject *subject
-	loader  *load.Loader
+	loader  keylessLoader
 	// format stands in where an MPEG-TS picture has no parameter sets.
 	format *media.Track
 }
 
 func (s *survey) iframeReaders() (readers []*iframeReader) {
 	for _, sub := range s.stream.subjects {
-		if sub.Kind == KindIFrames && !s.options.PlaylistsOnly {
-			readers = append(readers, &iframeReader{survey: s, subject: sub, loader: s.newLoader()})
+		if sub.Kind == KindIFrames && !s.options.PlaylistsOnly && len(s.options.Variants) == 0 {
+			readers = append(readers, &iframeReader{survey: s, subject: sub, loader: keylessLoader{s.client, s.newLoader()}})
 		}
 	}
 	return readers
@@ -42,7 +39,7 @@ func (s *survey) iframeReaders() (readers []*iframeReader) {
 // listed returns the I-frames that can be checked at present.
 func (r *iframeReader) listed() (w *reload.Window, segments []*playlist.Segment) {
 	r.survey.book.locked(func() {
-		if r.survey.plan.readable(r.subject) && r.subject.window.IFramesOnly {
+		if r.survey.plan.considers(r.subject) && r.subject.window.IFramesOnly {
 			w = r.subject.window
 			segments = slices.DeleteFunc(slices.Clone(w.Segments), func(segment *playlist.Segment) bool { return segment.Gap })
 		}
@@ -50,15 +47,15 @@ func (r *iframeReader) listed() (w *reload.Window, segments []*playlist.Segment)
 	return w, segments
 }
 
-// readStart checks the I-frames that begin within limit.
-func (r *iframeReader) readStart(ctx context.Context, limit time.Duration) {
+// readSome checks I-frames from the first to the last: evenly spaced ones, or all.
+func (r *iframeReader) readSome(ctx context.Context, all bool) {
 	w, segments := r.listed()
-	failures := 0
-	for _, segment := range segments[:min(len(segments), maxIFrames)] {
-		if segment.Start >= limit || failures == hopeless || ctx.Err() != nil {
-			return
-		}
-		if !r.read(ctx, w, segment) {
+	count, failures := len(segments), 0
+	if !all {
+		count = min(count, maxIFrames)
+	}
+	for i := 0; i < count && failures < hopelessRun && ctx.Err() == nil; i++ {
+		if !r.read(ctx, w, segments[i*(len(segments)-1)/max(count-1, 1)]) {
 			failures++
 		}
 	}
@@ -84,7 +81,7 @@ func (r *iframeReader) read(ctx context.Context, w *reload.Window, segment *play
 	}}
 	at := atSegment(e.URL, e.Position)
 	var problems []demux.Problem
-	result, err := r.loader.Load(ctx, load.Job{Parent: w.URL, Segment: segment, IFrame: true, Live: w.Live(), Decorate: r.survey.decorator(r.subject)})
+	result, err := r.loader.load(ctx, load.Job{Parent: w.URL, Segment: segment, IFrame: true, Live: w.Live(), Decorate: r.survey.decorator(r.subject)})
 	defer result.Release()
 	if err == nil {
 		e.Transfer, e.Container = result.Info, string(result.Format)
@@ -104,7 +101,11 @@ func (r *iframeReader) read(ctx context.Context, w *reload.Window, segment *play
 				found.add(rule, at, says("%s", problem.Message))
 			}
 		}
-		found.include(sub.media.observeIFrame(newMeasuredSegment(&e), sub.window))
+		if isOpaque(result) {
+			sub.media.noteSize(newMeasuredSegment(&e), sub.window)
+		} else {
+			found.include(sub.media.observeIFrame(newMeasuredSegment(&e), sub.window))
+		}
 		sub.media.describe(sub.Playlist)
 		return found
 	})
@@ -113,8 +114,11 @@ func (r *iframeReader) read(ctx context.Context, w *reload.Window, segment *play
 
 // demux returns the first picture as a track's span, or none if there is none.
 func (r *iframeReader) demux(result *load.Result) ([]player.TrackSpan, []demux.Problem, error) {
-	demuxer, err := r.newDemuxer(result)
-	if demuxer == nil || err != nil {
+	if result.Format != demux.FMP4 && result.Format != demux.MPEGTS {
+		return nil, nil, nil
+	}
+	demuxer, err := newDemuxer(result, r.format)
+	if err != nil {
 		return nil, nil, err
 	}
 	var batch, held demux.Batch
@@ -135,23 +139,4 @@ func (r *iframeReader) demux(result *load.Result) ([]player.TrackSpan, []demux.P
 		}
 	}
 	return nil, problems, nil
-}
-
-// newDemuxer returns nil for a format that cannot hold a picture.
-func (r *iframeReader) newDemuxer(result *load.Result) (demux.Demuxer, error) {
-	init := result.Init
-	if demux.Sniff(init) != result.Format { // EXT-X-MAP lingers on segments of other formats.
-		init = nil
-	}
-	switch result.Format {
-	case demux.FMP4:
-		return fmp4.New(init)
-	case demux.MPEGTS:
-		demuxer, err := mpegts.New(init)
-		if err == nil {
-			demuxer.Prime(r.format)
-		}
-		return demuxer, err
-	}
-	return nil, nil
 }

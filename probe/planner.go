@@ -1,17 +1,17 @@
 package probe
 
 import (
-	"errors"
+	"cmp"
 	"slices"
 
 	"github.com/hlsplay/hlsplay/internal/control/choice"
-	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
-// maxLivePlayers bounds the players that follow one live stream.
-const maxLivePlayers = 32
+// maxPlayers bounds the players of one stream. Each parses the multivariant playlist
+// for itself, so one for every variant would cost the square of their number.
+const maxPlayers = 16
 
 // selections are the renditions that a player is asked for.
 type selections struct{ video, audio, subtitles player.Selection }
@@ -32,11 +32,12 @@ func (c selections) urls(m *playlist.Multivariant, v *playlist.Variant) []string
 	return urls
 }
 
-// assignment is what one player is to load.
+// assignment is what one player, or one segmentReader, is to load.
 type assignment struct {
 	variant *playlist.Variant // nil for a lone media playlist
 	selections
 	loads  []*subject // the main one first
+	direct bool       // it is for a reader
 	failed bool       // the player has given up
 }
 
@@ -45,6 +46,7 @@ type assignment struct {
 type planner struct {
 	live      bool
 	checkKeys func([]playlist.Key) error
+	choices   []string // of [Options.Variants]
 	players   int
 	// considered has the playlists that had loaded when work was last given out, each
 	// with the reason why it cannot be decrypted, or nil.
@@ -52,33 +54,62 @@ type planner struct {
 	measuredBy map[*subject]*assignment
 }
 
-func newPlanner(live bool, checkKeys func([]playlist.Key) error) planner {
-	return planner{live: live, checkKeys: checkKeys, considered: make(map[*subject]error), measuredBy: make(map[*subject]*assignment)}
+func newPlanner(live bool, choices []string, checkKeys func([]playlist.Key) error) planner {
+	return planner{live: live, choices: choices, checkKeys: checkKeys, considered: make(map[*subject]error), measuredBy: make(map[*subject]*assignment)}
 }
 
-// assign gives each playlist that has loaded since the last call to a player.
-func (p *planner) assign(stream *presentation) (work []*assignment) {
-	known := len(p.considered)
+// assign gives each playlist that has loaded since the last call to a player or,
+// failing that, to a reader.
+func (p *planner) assign(stream *presentation, memory *budget) (work []*assignment) {
+	var fresh []*subject
 	for _, sub := range stream.subjects {
-		if _, considered := p.considered[sub]; !considered && sub.window != nil {
-			p.considered[sub] = p.keyError(sub.window.Media)
+		if !p.considers(sub) && sub.window != nil {
+			p.considered[sub], fresh = p.keyError(sub.window.Segments), append(fresh, sub)
 		}
 	}
-	if len(p.considered) == known {
+	if len(fresh) == 0 {
 		return nil
 	}
 	if stream.declared == nil && p.unassigned(stream.entry) {
-		work = p.take(&assignment{loads: stream.subjects})
+		work = p.take(&assignment{loads: stream.subjects}, memory)
 	}
-	for _, r := range stream.ladder {
-		work = append(work, p.coverRung(stream, r)...)
+	// variants has the playlists of the chosen rungs, each with the variant that it is the own one of.
+	variants := make(map[*subject]*playlist.Variant)
+	for _, r := range chooseRungs(stream.ladder, p.choices) {
+		if p.players < maxPlayers {
+			work = append(work, p.coverRung(stream, r, memory)...)
+		}
+		for _, member := range r.members() {
+			variants[member] = cmp.Or(variants[member], &playlist.Variant{Bandwidth: modestRenditions})
+		}
+		variants[r.own] = r.Variant
+	}
+	for _, sub := range fresh {
+		if wanted := variants[sub] != nil || len(p.choices) == 0 || stream.declared == nil; wanted && p.measuredBy[sub] == nil && sub.Kind != KindIFrames {
+			work = append(work, p.take(&assignment{variant: variants[sub], loads: []*subject{sub}, direct: true}, memory)...)
+		}
 	}
 	return work
 }
 
+func (p *planner) considers(sub *subject) bool {
+	_, considered := p.considered[sub]
+	return considered
+}
+
+// lockedOut reports whether DRM has begun on a playlist that was given to a player.
+func (p *planner) lockedOut() bool {
+	for sub, a := range p.measuredBy {
+		if segments := sub.window.Segments; !a.direct && p.keyError(segments[max(len(segments)-1, 0):]) != nil {
+			return true
+		}
+	}
+	return false
+}
+
 // keyError says why no key at hand could decrypt a playlist's media, or is nil.
-func (p *planner) keyError(m *playlist.Media) error {
-	for _, segment := range m.Segments {
+func (p *planner) keyError(segments []*playlist.Segment) error {
+	for _, segment := range segments {
 		if err := p.checkKeys(segment.Keys); err != nil {
 			return err
 		}
@@ -96,7 +127,7 @@ func (p *planner) unassigned(sub *subject) bool { return p.readable(sub) && p.me
 
 // coverRung prefers one player for a variant and its groups. If a member is
 // broken, the others get a player each, so that one fault does not hide more.
-func (p *planner) coverRung(stream *presentation, r *rung) (work []*assignment) {
+func (p *planner) coverRung(stream *presentation, r *rung, memory *budget) (work []*assignment) {
 	plain := selections{subtitles: selectNone}
 	if len(r.audio) > 0 && !r.muxedAudio {
 		plain.audio = selectNone
@@ -109,10 +140,11 @@ func (p *planner) coverRung(stream *presentation, r *rung) (work []*assignment) 
 		whole.subtitles = selectAll
 	}
 	for _, c := range []selections{whole, plain, {audio: selectNone, subtitles: selectNone}} {
-		work = append(work, p.offer(stream, r, c)...)
+		work = append(work, p.offer(stream, r, c, memory)...)
 	}
+	members := r.members()
 	for _, rendition := range stream.declared.Renditions {
-		if member := stream.byURL[rendition.URL]; !p.unassigned(member) || !slices.Contains(r.members(), member) {
+		if member := stream.byURL[rendition.URL]; p.players >= maxPlayers || !p.unassigned(member) || !slices.Contains(members, member) {
 			continue
 		}
 		c, named := plain, player.Selection{Name: rendition.Name}
@@ -124,13 +156,16 @@ func (p *planner) coverRung(stream *presentation, r *rung) (work []*assignment) 
 		default:
 			c.subtitles = named
 		}
-		work = append(work, p.offer(stream, r, c)...)
+		work = append(work, p.offer(stream, r, c, memory)...)
 	}
 	return work
 }
 
 // offer makes an assignment of some selections if they would work and cover something new.
-func (p *planner) offer(stream *presentation, r *rung, c selections) []*assignment {
+func (p *planner) offer(stream *presentation, r *rung, c selections, memory *budget) []*assignment {
+	if p.players >= maxPlayers {
+		return nil
+	}
 	a := &assignment{variant: r.Variant, selections: c}
 	for _, url := range c.urls(stream.declared, r.Variant) {
 		sub := stream.byURL[url]
@@ -140,32 +175,33 @@ func (p *planner) offer(stream *presentation, r *rung, c selections) []*assignme
 		}
 		a.loads = append(a.loads, sub)
 	}
-	if !slices.ContainsFunc(a.loads, p.unassigned) || p.live && p.players >= maxLivePlayers {
+	if !slices.ContainsFunc(a.loads, p.unassigned) {
 		return nil
 	}
-	return p.take(a)
+	return p.take(a, memory)
 }
 
-func (p *planner) take(a *assignment) []*assignment {
+func (p *planner) take(a *assignment, memory *budget) []*assignment {
+	if p.live && !memory.admitMedia(a) {
+		return nil
+	}
 	for _, sub := range a.loads {
-		if p.unassigned(sub) {
+		if p.measuredBy[sub] == nil {
 			p.measuredBy[sub] = a
 		}
 	}
-	p.players++
+	if !a.direct {
+		p.players++
+	}
 	return []*assignment{a}
 }
 
 // unchecked says why a playlist's media has not been looked at, if it has not.
 func (p *planner) unchecked(sub *subject, final bool) (found violations) {
-	locked, considered := p.considered[sub]
-	switch _, drm := errors.AsType[*load.DRMError](locked); {
-	case drm:
-		found.add(ruleNotChecked, place{}, says("the media was not checked: %v; a probe of playlists only needs no key", locked))
-	case locked != nil:
-		found.add(ruleNotChecked, place{}, says("the media was not checked: %v", locked))
-	case considered && p.measuredBy[sub] == nil && sub.Kind != KindIFrames:
-		found.add(ruleNotChecked, place{}, says("the media was not checked: no variant that could be played leads to it"))
+	opaque := func(segment *playlist.Segment) bool { return !sampleEncrypted(segment.Keys) }
+	switch locked := p.considered[sub]; {
+	case locked != nil && p.askedFor(sub) && slices.ContainsFunc(sub.window.Segments, opaque):
+		found.add(ruleNotChecked, place{}, says("only the delivery and the sizes of the segments were checked: %v", locked))
 	case final && p.askedFor(sub) && sub.loading.untouched():
 		found.add(ruleNotChecked, place{}, says("the media was not checked: no segment came before the probe ended"))
 	}
@@ -177,6 +213,6 @@ func (p *planner) askedFor(sub *subject) bool {
 	if a := p.measuredBy[sub]; a != nil && !a.failed {
 		return true
 	}
-	return sub.Kind == KindIFrames && p.readable(sub) && sub.window.IFramesOnly &&
+	return sub.Kind == KindIFrames && len(p.choices) == 0 && p.considers(sub) && sub.window.IFramesOnly &&
 		slices.ContainsFunc(sub.window.Segments, func(segment *playlist.Segment) bool { return !segment.Gap })
 }

@@ -3,27 +3,15 @@ package probe
 import (
 	"context"
 	"errors"
+	"slices"
+	"strings"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/internal/pace"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
-)
-
-const (
-	// By default as much VOD is read as fits in sampleBits, within these bounds.
-	sampleBits              = 50e6 * 8
-	leastSample, mostSample = 20 * time.Second, 2 * time.Minute
-	// assumedBandwidth stands for that of a lone media playlist.
-	assumedBandwidth = 5e6
-
-	// hopeless is how many segments in a row may fail before a VOD job gives up.
-	hopeless = 4
 )
 
 // job runs a player for an assignment, and passes its events to the checks.
@@ -32,62 +20,36 @@ type job struct {
 	*assignment
 
 	routes     map[string]*subject // by the redacted URL that the player uses
-	player     *player.Player      // nil unless it is playing
+	playing    bool
 	stop       context.CancelFunc
 	limit      time.Duration // of media; zero on a live stream
 	experience experienceCheck
 }
 
-// newJobs gives each playlist that is ready, and has none yet, to a player.
-func (s *survey) newJobs() (jobs []*job) {
+// newWork gives each playlist that is ready, and has neither yet, to a player or a reader.
+func (s *survey) newWork() (jobs []*job, readers []*segmentReader) {
 	if s.options.PlaylistsOnly {
-		return nil
+		return nil, nil
 	}
 	s.book.locked(func() {
-		for _, a := range s.plan.assign(&s.stream) {
-			jobs = append(jobs, &job{survey: s, assignment: a, experience: experienceCheck{throttled: s.options.Fetch.RateLimit > 0}})
+		for _, a := range s.plan.assign(&s.stream, &s.budget) {
+			if a.direct {
+				readers = append(readers, s.newSegmentReader(a.loads[0]))
+			} else {
+				jobs = append(jobs, &job{survey: s, assignment: a, experience: experienceCheck{throttled: s.options.Fetch.RateLimit > 0}})
+			}
 		}
 		s.jobs = append(s.jobs, jobs...)
 	})
-	return jobs
+	return jobs, readers
 }
 
-// readMedia plays the start of each playlist of a VOD stream.
-func (s *survey) readMedia(ctx context.Context) {
-	var players errgroup.Group
-	players.SetLimit(s.options.Concurrency)
-	if s.options.Fetch.RateLimit > 0 {
-		players.SetLimit(1) // Each player has the limit to itself.
-	}
-	for _, j := range s.newJobs() {
-		j.limit = s.sample()
-		players.Go(func() error {
-			j.play(ctx)
-			return nil
-		})
-	}
-	for _, r := range s.iframeReaders() {
-		players.Go(func() error {
-			s.guard(r.subject, func() { r.readStart(ctx, s.sample()) })
-			return nil
-		})
-	}
-	_ = players.Wait() // No player returns an error.
-}
-
-// sample returns how much to read of each VOD playlist.
-func (s *survey) sample() time.Duration {
-	if s.options.Duration > 0 {
-		return s.options.Duration
-	}
-	total := float64(assumedBandwidth)
-	if s.stream.declared != nil {
-		total = 1
-		for _, r := range s.stream.ladder {
-			total += float64(r.Bandwidth)
-		}
-	}
-	return time.Duration(min(max(sampleBits/total, leastSample.Seconds()), mostSample.Seconds())) * time.Second
+// owned returns the playlists that this job measures.
+func (j *job) owned() (owned []*subject) {
+	j.survey.book.locked(func() {
+		owned = slices.DeleteFunc(slices.Clone(j.loads), func(sub *subject) bool { return !j.owns(sub) })
+	})
+	return owned
 }
 
 // keepPlaying plays a live stream, and starts again if the player fails.
@@ -104,7 +66,8 @@ func (j *job) options(ctx context.Context) player.Options {
 	options := player.Options{
 		Fetch: s.options.Fetch, Keys: s.options.Keys, Logger: s.options.Logger,
 		Video: j.video, Audio: j.audio, Subtitles: j.subtitles,
-		Unpaced: !s.followed, Duration: j.limit, LiveTimeout: -1,
+		// Nothing waits to be shown, so nothing is held. experienceCheck keeps a viewer's clock.
+		Unpaced: true, MaxBufferBytes: s.budget.bufferShare(len(s.stream.ladder)), Duration: j.limit, LiveTimeout: -1,
 		SkipMissing: true, NoFailover: true, NoInterstitials: true,
 		OnEvent: func(event player.Event) {
 			if ctx.Err() == nil { // What follows is only the effect of stopping.
@@ -147,17 +110,29 @@ func (j *job) run(ctx context.Context) error {
 			return err
 		}
 	}
-	s.book.locked(func() { j.player, j.experience.stats = p, player.Stats{} })
+	s.book.locked(func() {
+		j.playing = true
+		j.experience.restart(j.essentialIDs())
+	})
 	defer s.book.locked(func() {
 		j.checkExperience()
-		j.player = nil
+		j.playing = false
 		for _, sub := range j.loads {
 			if j.owns(sub) {
 				s.book.record(sub.ID, sub.media.endRun(sub.window))
 			}
 		}
 	})
-	return p.Run(ctx, media.SinkFunc(func(media.Sample) error { return nil }))
+	var stillness stillnessCheck
+	return p.Run(ctx, media.SinkFunc(func(sample media.Sample) error {
+		if sample.Track.Kind != media.Video {
+			return nil
+		}
+		if found := stillness.observe(&sample, sample.Time()); len(found) > 0 {
+			s.book.check(j.loads[0].ID, func() violations { return found })
+		}
+		return nil
+	}))
 }
 
 func (j *job) gaveUp(err error) (found violations) {
@@ -190,7 +165,7 @@ func (j *job) observe(event player.Event) {
 			j.route(m)
 		}
 		if sub := j.subjectOf(e.Stream); sub != nil {
-			sub.add(Traffic{Requests: 1, Bytes: e.Transfer.Size})
+			sub.count(fetch.Playlist, e.Transfer, strings.Contains(e.Transfer.URL, "_HLS_msn="))
 		}
 	case player.RequestFailed:
 		if sub := j.subjectOf(e.Stream); sub != nil {
@@ -199,12 +174,16 @@ func (j *job) observe(event player.Event) {
 	case player.SegmentLoaded:
 		if sub := j.subjectOf(e.Stream); sub != nil {
 			j.survey.segmentLoaded(sub, &e)
+			record(j.loads[0].ID, j.experience.arrived(sub.ID, e.Duration, time.Now()))
 		}
 	case player.SegmentMeasured:
 		if sub := j.measures(e.Stream); sub != nil {
 			record(sub.ID, sub.measured(&e))
 		}
 	case player.MediaMissing:
+		if sub := j.subjectOf(e.Stream); sub != nil && !errors.Is(e.Err, player.ErrLeftWindow) {
+			record(j.loads[0].ID, j.experience.arrived(sub.ID, e.Duration, time.Now())) // A viewer skips it.
+		}
 		if sub := j.measures(e.Stream); sub != nil {
 			record(sub.ID, j.missing(sub, e))
 		}
@@ -214,7 +193,7 @@ func (j *job) observe(event player.Event) {
 		}
 	case player.Started:
 		j.loads[0].StartupTime = seconds(e.Delay)
-		record(j.loads[0].ID, j.experience.started(e.Delay))
+		record(j.loads[0].ID, j.experience.started(e.Delay, time.Now()))
 	}
 }
 
@@ -230,12 +209,13 @@ func (j *job) missing(sub *subject, e player.MediaMissing) (found violations) {
 	found = sub.media.endRun(sub.window)
 	switch {
 	case e.Gap:
-		sub.loading.passedGap()
+		found.include(sub.passed(e.Duration, true))
 	case errors.Is(e.Err, player.ErrLeftWindow):
 		found.add(ruleStall, atTime(e.Position), says("%v of media left the playlist before it could be loaded", brief(e.Duration)))
 	default:
 		found.include(sub.segmentFailed(atSegment(e.URL, e.Position), e.Err))
-		if sub.loading.lost >= hopeless && !j.survey.followed && sub.loading.slowToFail() {
+		found.include(sub.passed(e.Duration, false))
+		if sub.loading.hopeless() && !j.survey.followed {
 			j.failed = true
 			j.stop()
 		}
@@ -243,70 +223,32 @@ func (j *job) missing(sub *subject, e player.MediaMissing) (found violations) {
 	return found
 }
 
-// checkExperience takes stalls and latency from a live player.
+// checkExperience brings the stalls and the latency of a live stream up to date.
 func (j *job) checkExperience() {
 	main, stream := j.loads[0], &j.survey.stream
-	if j.player == nil || !j.survey.followed || !j.owns(main) {
+	if !j.playing || !j.survey.followed || !j.owns(main) {
 		return
 	}
-	startsElsewhere := main.window.Start != nil || stream.declared != nil && stream.declared.Start != nil
-	j.survey.book.record(main.ID, j.experience.observe(j.player.Stats(), main.window, startsElsewhere, main.Playlist))
+	for _, sub := range j.loads {
+		if !sub.live() {
+			j.experience.ended(sub.ID)
+		}
+	}
+	w := main.window
+	edge := liveEdge{window: w, unloaded: main.backlog.unloaded(w), startsElsewhere: w.Start != nil || stream.declared != nil && stream.declared.Start != nil}
+	j.survey.book.record(main.ID, j.experience.observe(edge, time.Now()))
+	j.experience.describe(main.Playlist)
+}
+
+// essentialIDs names the playlists without which live playback stalls.
+func (j *job) essentialIDs() (ids []string) {
+	for _, sub := range j.loads {
+		if sub.Kind.essential() && j.survey.followed && j.owns(j.loads[0]) {
+			ids = append(ids, sub.ID)
+		}
+	}
+	return ids
 }
 
 // owns reports whether a playlist is measured by this job.
 func (j *job) owns(sub *subject) bool { return j.survey.plan.measuredBy[sub] == j.assignment }
-
-// segmentLoaded takes in the download of a segment or part of normal play.
-func (s *survey) segmentLoaded(sub *subject, e *player.SegmentLoaded) {
-	s.book.record(sub.ID, sub.segmentLoaded(e))
-	// The server may hold the request for a part until that is complete.
-	if info := e.Transfer; info.Header != nil && e.Part < 0 && sub.Kind != KindIFrames && s.options.Fetch.RateLimit == 0 {
-		// A short last segment is all round trip.
-		duration := max(e.Duration, sub.window.Target()/2)
-		s.book.record(sub.ID, s.link.add(transfer{sub.ID, atSegment(e.URL, e.Position), info.Start, info.End, duration}))
-	}
-}
-
-// pick returns the index of the job's variant in the player's own copy of the
-// multivariant playlist, whose URLs and order may differ.
-func (j *job) pick(variants []playlist.Variant) int {
-	want := j.variant
-	likeness := func(v *playlist.Variant) (score int) {
-		for _, same := range []bool{
-			choice.Equivalent(v, want), v.Audio == want.Audio && v.Video == want.Video && v.Subtitles == want.Subtitles,
-			v.URL == want.URL, fetch.Redact(v.URL) == fetch.Redact(want.URL), v.PathwayID == want.PathwayID, v.Line == want.Line,
-		} {
-			if score *= 2; same {
-				score++
-			}
-		}
-		return score
-	}
-	best := 0
-	for i := range variants {
-		if likeness(&variants[i]) > likeness(&variants[best]) {
-			best = i
-		}
-	}
-	return best
-}
-
-// route matches the playlists of the player's copy with the survey's.
-func (j *job) route(m *playlist.Multivariant) {
-	if len(m.Variants) == 0 {
-		return
-	}
-	urls := j.urls(m, &m.Variants[j.pick(m.Variants)])
-	j.routes = make(map[string]*subject)
-	for i, url := range urls[:min(len(urls), len(j.loads))] {
-		j.routes[fetch.Redact(url)] = j.loads[i]
-	}
-}
-
-// subjectOf returns the playlist that an event is about, or nil.
-func (j *job) subjectOf(stream player.Stream) *subject {
-	if j.variant == nil || stream.Role == player.RoleEntry {
-		return j.survey.stream.entry
-	}
-	return j.routes[stream.URL]
-}

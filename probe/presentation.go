@@ -12,67 +12,9 @@ import (
 // maxPlaylists bounds the media playlists, and the variants, of one stream.
 const maxPlaylists = 256
 
-// listing is a media playlist as the multivariant playlist names it.
-type listing struct {
-	kind      Kind
-	name, url string
-}
-
-// listings returns each media playlist once.
-func listings(m *playlist.Multivariant) []listing {
-	var all []listing
-	seen := map[string]bool{"": true}
-	add := func(kind Kind, name, url string) {
-		if !seen[url] {
-			seen[url] = true
-			all = append(all, listing{kind, clip(name), url})
-		}
-	}
-	for i := range m.Variants {
-		add(KindVariant, variantName(&m.Variants[i]), m.Variants[i].URL)
-	}
-	kinds := map[playlist.RenditionType]Kind{playlist.Video: KindVideo, playlist.Audio: KindAudio, playlist.Subtitles: KindSubtitles}
-	for _, rendition := range m.Renditions {
-		if kind, ok := kinds[rendition.Type]; ok {
-			add(kind, rendition.Name, rendition.URL)
-		}
-	}
-	for i := range m.IFrameVariants {
-		add(KindIFrames, variantName(&m.IFrameVariants[i]), m.IFrameVariants[i].URL)
-	}
-	return all
-}
-
-func variantName(v *playlist.Variant) string {
-	if v.Height > 0 {
-		return fmt.Sprintf("%dx%d", v.Width, v.Height)
-	}
-	return bitRate(v.Bandwidth).String()
-}
-
-// rung is a variant with the playlists that it can be played from.
-type rung struct {
-	*playlist.Variant
-	own *subject
-	// video holds own and the alternatives to it.
-	video, audio, subtitles []*subject
-	// muxedAudio is set if own is played with no audio rendition beside it.
-	muxedAudio bool
-}
-
-func (r *rung) members() []*subject { return slices.Concat(r.video, r.audio, r.subtitles) }
-
-// snapshot returns the rung for the checks of its declaration.
-func (r *rung) snapshot(known map[*subject]*snapshot) *declaredVariant {
-	of := func(members []*subject) []*snapshot {
-		all := make([]*snapshot, len(members))
-		for i, member := range members {
-			all[i] = known[member]
-		}
-		return all
-	}
-	return &declaredVariant{Variant: r.Variant, own: known[r.own], video: of(r.video), audio: of(r.audio), subtitles: of(r.subtitles)}
-}
+// copiesKept loads of a multivariant playlist span the time for which a watcher
+// remembers bit rates.
+const copiesKept = 8
 
 // presentation is the playlists of a stream, as its entry playlist lays them out.
 type presentation struct {
@@ -112,22 +54,34 @@ func (p *presentation) add(sub *subject) {
 }
 
 func (p *presentation) newRung(v *playlist.Variant, own *subject) *rung {
-	r := &rung{Variant: v, own: own, video: []*subject{own}}
+	r, taken := &rung{Variant: v, own: own, video: []*subject{own}}, map[*subject]bool{nil: true, own: true}
 	for _, rendition := range p.declared.Renditions {
 		member := p.byURL[rendition.URL]
 		switch {
 		case rendition.Type == playlist.Audio && rendition.GroupID == v.Audio && (rendition.URL == "" || member == own):
 			r.muxedAudio = true
-		case member == nil || slices.Contains(r.members(), member):
+		case taken[member]:
 		case rendition.Type == playlist.Video && rendition.GroupID == v.Video:
-			r.video = append(r.video, member)
+			r.video, taken[member] = append(r.video, member), true
 		case rendition.Type == playlist.Audio && rendition.GroupID == v.Audio:
-			r.audio = append(r.audio, member)
+			r.audio, taken[member] = append(r.audio, member), true
 		case rendition.Type == playlist.Subtitles && rendition.GroupID == v.Subtitles:
-			r.subtitles = append(r.subtitles, member)
+			r.subtitles, taken[member] = append(r.subtitles, member), true
 		}
 	}
 	return r
+}
+
+// redeclare takes the bit rates from a new copy of the multivariant playlist that has
+// the same variants.
+func (p *presentation) redeclare(m *playlist.Multivariant) {
+	rungs := p.ladder
+	for i := range p.declared.Variants {
+		if len(rungs) > 0 && rungs[0].Variant == &p.declared.Variants[i] {
+			r, rates := rungs[0], &playlist.Variant{Bandwidth: m.Variants[i].Bandwidth, AverageBandwidth: m.Variants[i].AverageBandwidth}
+			r.copies, rungs = append(r.copies[max(len(r.copies)+1-copiesKept, 0):], rates), rungs[1:]
+		}
+	}
 }
 
 // outdatedBy reports whether a new copy of the multivariant playlist calls for
@@ -136,12 +90,13 @@ func (p *presentation) newRung(v *playlist.Variant, own *subject) *rung {
 func (p *presentation) outdatedBy(m *playlist.Multivariant) bool {
 	known, offered := listings(p.declared), listings(m)
 	sameVariant := func(a, b playlist.Variant) bool {
-		return choice.Equivalent(&a, &b) && a.AverageBandwidth == b.AverageBandwidth
+		a.Bandwidth = b.Bandwidth // Some servers measure it anew for each copy.
+		return choice.Equivalent(&a, &b)
 	}
 	if len(known) != len(offered) || !slices.EqualFunc(p.declared.Variants, m.Variants, sameVariant) {
 		return true
 	}
-	moved := !slices.Equal(known, offered)
+	moved := !slices.EqualFunc(known, offered, func(a, b listing) bool { return a.url == b.url })
 	return slices.ContainsFunc(p.subjects, func(sub *subject) bool {
 		// A playlist that has ended is not reloaded, though it may have resumed.
 		return moved && (sub.availability.failure != nil || sub.growth.stale) || sub.Kind.essential() && sub.window != nil && !sub.Live
@@ -161,6 +116,11 @@ func (p *presentation) iframeRungs() (rungs []*rung) {
 
 func (p *presentation) anyLive() bool {
 	return slices.ContainsFunc(p.subjects, (*subject).live)
+}
+
+// hasEnded reports whether some playlist has loaded, and none is live.
+func (p *presentation) hasEnded() bool {
+	return !p.anyLive() && slices.ContainsFunc(p.subjects, func(sub *subject) bool { return sub.window != nil })
 }
 
 func (p *presentation) allUp() bool {
@@ -218,22 +178,28 @@ func (p *presentation) snapshots() ([]*snapshot, map[*subject]*snapshot) {
 	return all, known
 }
 
-// compare applies the rules that hold playlists against each other, and against
-// the multivariant playlist.
-func (p *presentation) compare() violations {
-	if p.declared == nil {
-		return nil
-	}
+// compare applies the rules that hold playlists against each other, against the
+// multivariant playlist, and against what the user asks for.
+func (p *presentation) compare(options *Options) violations {
 	all, known := p.snapshots()
-	found := checkAgreement(all)
+	view := streamView{entry: p.entry.snapshot(), declared: p.declared, playlists: all}
+	found := slices.Concat(checkAgreement(all), checkSync(all))
 	for _, r := range slices.Concat(p.ladder, p.iframeLadder) {
-		found.include(r.snapshot(known).check())
+		v := r.snapshot(known)
+		view.variants = append(view.variants, v)
+		found.include(v.check())
 	}
-	for i := range p.declared.Renditions {
-		if rendition := &p.declared.Renditions[i]; p.byURL[rendition.URL] != nil {
-			found.include(checkChannels(rendition, known[p.byURL[rendition.URL]]))
+	for _, rendition := range view.renditions() {
+		if member := p.byURL[rendition.URL]; member != nil {
+			found.include(checkChannels(&rendition, known[member]))
 		}
 	}
-	found.include(checkSync(all))
+	if p.declared == nil && p.entry.window == nil {
+		return found // Nothing is known of the stream.
+	}
+	if options.Profile == Apple {
+		found.include(checkApple(&view))
+	}
+	found.include(options.Expect.judge(&view))
 	return found
 }

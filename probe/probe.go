@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"slices"
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
@@ -52,7 +51,7 @@ type prober struct {
 
 func newProber(src string, options Options, watching bool) (*prober, error) {
 	options = options.withDefaults()
-	if err := options.check(); err != nil {
+	if err := options.Validate(); err != nil {
 		return nil, err
 	}
 	client, err := fetch.New(src, options.Fetch)
@@ -73,7 +72,7 @@ func (p *prober) report() *Report {
 		Source: fetch.Redact(p.client.Entry()), Started: p.started, Elapsed: seconds(time.Since(p.started)),
 		Traffic: p.book.traffic(), Playlists: []Playlist{},
 	}
-	r.Healthy = !slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Severity.rank() >= p.options.FailOn.rank() })
+	r.Healthy = p.healthy()
 	if p.current != nil {
 		p.current.stream.describe(r)
 	}
@@ -85,4 +84,14 @@ func (p *prober) survey(ctx context.Context) *survey {
 	s := newSurvey(p.options, p.client, p.book, p.watching)
 	s.run(ctx, func() { p.current = s })
 	return s
+}
+
+// healthy reports whether no current finding reaches FailOn. The caller holds the lock.
+func (p *prober) healthy() bool {
+	for _, f := range p.book.findings.current {
+		if f.Severity.rank() >= p.options.FailOn.rank() {
+			return false
+		}
+	}
+	return true
 }

@@ -5,9 +5,11 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 	"path"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -69,7 +71,7 @@ func TestAJumpAfterAShortSegmentPointsAtThat(t *testing.T) {
 func TestParserProblemsKeepTheirLineAndCount(t *testing.T) {
 	onBench(t, func(b *bench) {
 		b.serve(liveStream())
-		b.replace("media.m3u8", `2.000,`, "2.000")
+		b.replace("media.m3u8", `2.000,`, "2.000 x,")
 		f := findingOf(b.t, b.run(), "segment-duration")
 		assert.Equal(b.t, 6, f.Line)
 		assert.EqualValues(b.t, 6, f.Count, "reloads are not repeats")
@@ -98,7 +100,7 @@ func TestEachSegmentIsLoadedOnce(t *testing.T) {
 	onBench(t, func(b *bench) {
 		b.serve(hlstest.Stream{Variants: twoVariants, Audio: []hlstest.Rendition{{Language: "en"}, {Language: "de"}}, Subtitles: oneAudio})
 		report := b.run()
-		assert.Equal(b.t, 20, b.requests(".ts"))
+		assert.Equal(b.t, 20+2, b.requests(".ts"), "the packets of each variant's last segment are inspected")
 		assert.Equal(b.t, 5, b.requests(".vtt"))
 		assert.EqualValues(b.t, len(b.Requests()), report.Requests)
 	})
@@ -145,16 +147,90 @@ func TestURLsThatChangeWithEachSession(t *testing.T) {
 	})
 }
 
-func TestDurationBoundsVOD(t *testing.T) {
+func TestHowMuchOfVODIsRead(t *testing.T) {
 	onBench(t, func(b *bench) {
-		b.serve(hlstest.Stream{Duration: time.Hour, Tiny: true, Variants: []hlstest.Variant{{Bandwidth: 40e6}}, Lines: []string{"#EXT-X-START:TIME-OFFSET=100"}})
-		b.options.Ignore = []string{"no-gzip"}
+		stream := longVOD()
+		stream.Tiny, stream.Variants, stream.Lines = true, []hlstest.Variant{{Bandwidth: 40e6}}, []string{"#EXT-X-START:TIME-OFFSET=100"}
+		b.serve(stream)
+		b.options.Ignore = []string{"no-gzip", "bandwidth-overstated"}
+		positions := func() (read []probe.Seconds) {
+			report := b.run()
+			assertRules(b.t, report)
+			for _, download := range playlistOf(b.t, report, "variant-0").Downloads {
+				read = append(read, download.Position)
+			}
+			return read
+		}
+		assert.Equal(b.t, []probe.Seconds{0, 2, 4, 6, 8, 402, 404, 798, 800, 1196, 1198}, positions())
+		b.options.Duration = 6 * time.Second
+		assert.Equal(b.t, []probe.Seconds{0, 2, 4, 1198}, positions())
+		b.options.Full = true
+		assert.Len(b.t, positions(), 600)
+	})
+}
+
+func TestOnlyTheChosenVariantsArePlayed(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.serve(hlstest.Stream{Audio: oneAudio, Variants: []hlstest.Variant{{}, {Width: 640, Height: 360}, {Bandwidth: 900_000}, {Bandwidth: 500_000}}})
+		b.options.Variants = []string{"highest", "360p"}
 		report := b.run()
 		assertRules(b.t, report)
-		assert.EqualValues(b.t, 0, playlistOf(b.t, report, "variant-0").Downloads[0].Position)
-		assert.InDelta(b.t, 21, report.Segments*2, 1)
-		b.options.Duration = 6 * time.Second
-		assert.InDelta(b.t, 7, b.run().Segments*2, 1)
+		var played []string
+		for _, p := range report.Playlists {
+			if assert.True(b.t, p.Up); p.Segments > 0 {
+				played = append(played, p.ID)
+			}
+		}
+		assert.Equal(b.t, []string{"variant-1", "variant-2", "audio-0"}, played)
+	})
+}
+
+func TestTheMultivariantPlaylistIsNotLoadedForEachOfManyVariants(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.serve(hlstest.Stream{Duration: 4 * time.Second, Variants: manyVariants(40)})
+		b.Inject(hlstest.Rule{Path: "v39/1.ts"}, hlstest.Status(404))
+		report := b.run()
+		assert.Equal(b.t, "variant-39", findingOf(b.t, report, "segment-unavailable").Playlist)
+		assert.EqualValues(b.t, 79, report.Segments)
+		assert.Equal(b.t, 17, b.requests("main.m3u8"))
+	})
+}
+
+func manyVariants(count int) (variants []hlstest.Variant) {
+	for i := range count {
+		variants = append(variants, hlstest.Variant{Bandwidth: 200_000 + i})
+	}
+	return variants
+}
+
+func BenchmarkVariants(b *testing.B) {
+	for _, count := range []int{25, 250} {
+		b.Run(strconv.Itoa(count), func(b *testing.B) {
+			origin := hlstest.NewOrigin()
+			defer origin.Close()
+			src := origin.AddStream("show", hlstest.Stream{Duration: 4 * time.Second, Audio: oneAudio, Variants: manyVariants(count)})
+			var options probe.Options
+			options.Fetch.HTTPClient = origin.Client()
+			for b.Loop() {
+				_, err := probe.Run(b.Context(), src, options)
+				require.NoError(b, err)
+			}
+		})
+	}
+}
+
+func TestLongPlaylistsAreKeptWhileTheBudgetLasts(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.AddFile("long.m3u8", []byte("#EXTM3U\n#EXT-X-TARGETDURATION:1\n"+strings.Repeat("#EXTINF:1,\n"+strings.Repeat("a", 90)+".ts\n", 11_000)+"#EXT-X-ENDLIST\n"))
+		entry := "#EXTM3U\n"
+		for i := range 5 {
+			entry += fmt.Sprintf("#EXT-X-STREAM-INF:BANDWIDTH=1,CODECS=\"avc1\"\nlong.m3u8?%d\n", i)
+		}
+		b.src = b.AddFile("main.m3u8", []byte(entry))
+		b.options.PlaylistsOnly, b.options.MaxMemory = true, 32<<20
+		report := b.run()
+		assert.Contains(b.t, findingOf(b.t, report, "memory-budget-exceeded").Message, "3 playlists are not checked")
+		assert.True(b.t, report.Healthy, describe(report))
 	})
 }
 

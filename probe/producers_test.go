@@ -3,6 +3,8 @@
 package probe_test
 
 import (
+	"bytes"
+	"fmt"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -17,6 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/internal/check/testtool"
+	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/probe"
 )
 
@@ -62,7 +65,9 @@ func assertSound(t *testing.T, url string) *probe.Report {
 	t.Log(describe(report))
 	assert.Empty(t, errorsOf(report))
 	for _, rule := range []string{"not-checked", "timestamp-gap", "timestamp-overlap", "extinf-inexact", "audio-video-drift", "dates-differ",
-		"keyframes-misaligned", "no-keyframe-at-start", "resolution-mismatch", "frame-rate-mismatch", "channels-mismatch", "date-drift"} {
+		"keyframes-misaligned", "no-keyframe-at-start", "resolution-mismatch", "frame-rate-mismatch", "channels-mismatch", "date-drift",
+		"picture-black", "picture-frozen", "audio-silent", "audio-video-offset", "track-starts-late", "video-range-mismatch", "missing-pcr",
+		"first-table-incomplete", "live-behind-clock", "live-playlist-cached", "renditions-out-of-step"} {
 		assert.NotContains(t, rulesOf(report), rule)
 	}
 	assert.Greater(t, report.Segments, int64(1))
@@ -173,6 +178,62 @@ func TestShakaPackagerVOD(t *testing.T) {
 			dir, url := workshop(t)
 			testtool.Run(t, dir, "packager", words(strings.ReplaceAll(args+shakaHLS, "in.mp4", input))...)
 			assert.NotContains(t, rulesOf(assertSound(t, url)), "bandwidth-exceeded")
+		})
+	}
+}
+
+func TestFFmpegFaultsThatNeedRealMedia(t *testing.T) {
+	const (
+		input = "-v error -f lavfi -i %s -f lavfi -i %s "
+		hevc  = "-c:v libx265 -preset ultrafast -x265-params log-level=error:keyint=50 -b:v 300k -t 2 "
+		// Quality is constant, as a bit rate would be spent on refining the still picture.
+		still = "-c:v libx264 -preset veryfast -g 50 -crf 28 -t 15 "
+	)
+	moving := fmt.Sprintf(input, "testsrc2=s=320x180:r=25", "sine")
+	for rule, args := range map[string]string{
+		"picture-black":        fmt.Sprintf(input, "color=black:s=1280x720:r=25", "sine") + still,
+		"picture-frozen":       fmt.Sprintf(input, "testsrc2=s=640x360:r=25:d=2,tpad=stop=-1:stop_mode=clone", "sine") + still,
+		"audio-silent":         fmt.Sprintf(input, "testsrc2=s=64x36:r=25", "anullsrc=cl=5.1") + still,
+		"track-starts-late":    moving + h264 + "-af asetpts=PTS+0.8/TB -t 4 ",
+		"hevc-in-mpegts":       moving + hevc,
+		"video-range-mismatch": moving + hevc + "-color_trc smpte2084 -color_primaries bt2020 -colorspace bt2020nc ",
+	} {
+		t.Run(rule, func(t *testing.T) {
+			dir, url := workshop(t)
+			testtool.Run(t, dir, "ffmpeg", words(args+toHLS+vod+"s.m3u8")...)
+			report, err := probe.Run(t.Context(), url, probe.Options{})
+			require.NoError(t, err)
+			findingOf(t, report, rule)
+		})
+	}
+}
+
+func TestShakaPackagerUnderDRMMeasuresAsWithTheKey(t *testing.T) {
+	testtool.Need(t, "packager")
+	input := filepath.Join(t.TempDir(), "in.mp4")
+	testtool.Run(t, "", "ffmpeg", append(words(sources+h264+"-t 9"), input)...)
+	for name, args := range map[string]string{
+		"SAMPLE-AES":       shakaStreams,
+		"SAMPLE-AES in TS": strings.ReplaceAll(shakaStreams, ".aac", ".ts"),
+		"cbcs":             shakaMP4 + "--protection_scheme cbcs ",
+		"cenc":             shakaMP4 + "--protection_scheme cenc ",
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir, url := workshop(t)
+			testtool.Run(t, dir, "packager", words(strings.ReplaceAll(args+shakaKeys+shakaHLS, "in.mp4", input))...)
+			withKey, err := probe.Run(t.Context(), url, probe.Options{Keys: player.Keys{Key: []byte("0123456789abcdef")}})
+			require.NoError(t, err)
+			lists, err := filepath.Glob(filepath.Join(dir, "*.m3u8"))
+			require.NoError(t, err)
+			for _, list := range lists {
+				text, err := os.ReadFile(list)
+				require.NoError(t, err)
+				require.NoError(t, os.WriteFile(list, bytes.ReplaceAll(text, []byte(`"identity"`), []byte(`"com.apple.streamingkeydelivery"`)), 0o600))
+			}
+			require.NoError(t, os.Remove(filepath.Join(dir, "key.bin")))
+			keyless := assertSound(t, url)
+			assert.Equal(t, withKey.Variants, keyless.Variants)
+			assert.Equal(t, withKey.Segments, keyless.Segments)
 		})
 	}
 }

@@ -169,6 +169,11 @@ type Playlist struct {
 	Stalls      int64   `json:"stalls"`
 	StallTime   Seconds `json:"stall_time,omitempty"`
 
+	// Discontinuities and AdBreaks count those that a live playlist has gained while it
+	// was watched. They never go down.
+	Discontinuities int64 `json:"discontinuities,omitempty"`
+	AdBreaks        int64 `json:"ad_breaks,omitempty"`
+
 	// Downloads and Marks hold up to 2,000 items each. A [Watcher] keeps none.
 	Downloads []Download `json:"downloads,omitempty"`
 	Marks     []Mark     `json:"marks,omitempty"`

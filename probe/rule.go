@@ -11,7 +11,7 @@ type Rule struct {
 	Name     string // stable, such as "playlist-stale"
 	Severity Severity
 	Topic    string // the heading under which the reference lists it
-	Section  string // of the specification; empty if that is silent
+	Section  string // of the specification, or such as "Apple 9.14"; empty if they are silent
 	Summary  string // what is wrong
 	Advice   string // what the stream's author can do
 }
@@ -56,7 +56,7 @@ func (t *topic) rule(name string, severity Severity, folds folding, section, sum
 
 var allRules = sync.OnceValue(func() []*rule {
 	var all []*rule
-	for _, t := range []*topic{agreement, declaration, content, live, lowLatency, delivery, experience, coverage} {
+	for _, t := range []*topic{agreement, declaration, content, live, lowLatency, delivery, experience, coverage, expectation, appleTopic()} {
 		all = append(all, t.rules...)
 	}
 	syntax := topic{title: "Playlist text"}

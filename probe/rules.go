@@ -15,6 +15,9 @@ var (
 	ruleTimestampsDiffer = agreement.rule("timestamps-differ", Error, state, "6.2.4",
 		"The same content has timestamps over a second apart in two playlists.",
 		"Encode all variants and renditions from one clock.")
+	ruleOffset = agreement.rule("audio-video-offset", Warning, state, "6.2.4",
+		"An audio rendition begins between half a second and a second from the video, by their timestamps.",
+		"Stamp audio and video from one clock, and cut both from the same moment.")
 	ruleKeyframesMisaligned = agreement.rule("keyframes-misaligned", Warning, state, "6.2.4",
 		"A segment starts where another variant has no keyframe, so a switch there must load media twice.",
 		"Force keyframes at the same times in every variant, and turn scene-cut keyframes off.")
@@ -57,8 +60,17 @@ var (
 		"The media has an audio, video or IMSC format that CODECS does not list.",
 		"List every format of the variant and of its renditions.")
 	ruleCodecMismatch = declaration.rule("codec-mismatch", Warning, state, "4.4.6.2",
-		"CODECS gives another profile or a lower level than the media has, or lists audio or video that is absent.",
+		"CODECS gives another profile or a lower level than the media has, or that of an I-frame variant lists a track that is absent.",
 		"Take the codec strings from the encoded media.")
+	ruleTrackMissing = declaration.rule("track-missing", Error, state, "4.4.6.2",
+		"CODECS or RESOLUTION promises audio or video that the media does not have.",
+		"Restore the input of the encoder, or declare only what the variant has.")
+	ruleVideoRange = declaration.rule("video-range-mismatch", Warning, state, "4.4.6.2",
+		"The transfer function in the video's headers does not fit VIDEO-RANGE, whose absence means SDR.",
+		"Declare PQ or HLG for HDR video, so that only displays that can show it choose it.")
+	ruleIFrameAttribute = declaration.rule("i-frame-variant-attribute", Info, state, "4.4.6.3",
+		"An I-frame variant has FRAME-RATE, AUDIO, SUBTITLES or CLOSED-CAPTIONS, which are not defined for it.",
+		"Remove the attribute.")
 	ruleResolution = declaration.rule("resolution-mismatch", Warning, state, "4.4.6.2",
 		"RESOLUTION is neither the coded nor the displayed size of the largest video.",
 		"Declare the size at which the video is shown.")
@@ -68,6 +80,9 @@ var (
 	ruleChannels = declaration.rule("channels-mismatch", Warning, state, "4.4.6.1",
 		"The audio has another number of channels than CHANNELS says.",
 		"Declare the most channels that any segment has.")
+	ruleNoComma = declaration.rule("extinf-without-comma", Warning, state, "4.4.4.1",
+		"EXTINF has no comma after its duration. Most players overlook that.",
+		"Write the comma, even if no title follows.")
 	ruleDurationWrong = declaration.rule("extinf-wrong", Error, event, "4.4.4.1",
 		"A segment's media is over a second longer or shorter than its EXTINF.",
 		"Write each segment's real duration, and check that the segment is complete.")
@@ -103,6 +118,21 @@ var (
 	ruleDrift = content.rule("audio-video-drift", Warning, event, "6.2.4",
 		"Audio and video lie over a second apart in a segment, or move apart by over half a second, or the audio's timestamps stray that far from its sample rate within ten minutes.",
 		"Stamp audio and video from one clock, and resample audio that drifts.")
+	ruleTrackStopped = content.rule("track-stopped", Error, state, "3",
+		"Audio or video is absent from two segments or more, and for four seconds, while the other goes on and no discontinuity has come.",
+		"Restore the input of the encoder, or fill the track with silence or a slate.")
+	ruleLateTrack = content.rule("track-starts-late", Info, event, "",
+		"Where the content begins, audio and video in one segment start over half a second apart.",
+		"Check the lip sync. If it is right, pad the later track, as some players wait for both.")
+	ruleBlack = content.rule("picture-black", Warning, state, "",
+		"For ten seconds, frames are so small that the picture must be still and of one colour. It is inferred from sizes, with no decoding.",
+		"Look at the picture, and at the input of the encoder.")
+	ruleFrozen = content.rule("picture-frozen", Warning, state, "",
+		"For ten seconds, nine in ten frames are too small to change the picture. It is inferred from sizes, with no decoding.",
+		"Look at the picture, and at the input of the encoder. Ignore the rule for slides.")
+	ruleSilent = content.rule("audio-silent", Warning, state, "",
+		"For ten seconds, audio frames are too small to hold sound. It is inferred from sizes, with no decoding.",
+		"Listen, and check the input of the encoder.")
 	ruleFormatChange = content.rule("unmarked-format-change", Error, event, "6.2.1",
 		"The container, codec, resolution, sample rate or channel count changes with no EXT-X-DISCONTINUITY.",
 		"Put the tag before the first segment of the new format.")
@@ -115,6 +145,15 @@ var (
 	ruleLateTables = content.rule("late-tables", Warning, event, "3.1.1",
 		"The PAT and PMT of an MPEG-TS segment come after media.",
 		"Begin each segment with both tables.")
+	ruleTablesChange = content.rule("first-table-incomplete", Warning, state, "3.1.1",
+		"The first PMT of an MPEG-TS segment lacks audio or video that a later one lists. Players that read only the first miss the track.",
+		"Begin each segment with a PMT that lists every stream.")
+	ruleNoPCR = content.rule("missing-pcr", Info, state, "3.1.1",
+		"An MPEG-TS segment has no program clock reference, which hardware decoders may need.",
+		"Have the muxer write a PCR at least every 0.1 seconds.")
+	ruleHEVCInTS = content.rule("hevc-in-mpegts", Info, state, "",
+		"HEVC video is in MPEG-TS, which Apple's players do not take.",
+		"Package HEVC as fMP4.")
 	ruleJunk = content.rule("junk-bytes", Warning, event, "3.1",
 		"A segment has bytes outside any packet, box or frame.",
 		"Serve the segment as the packager wrote it.")
@@ -159,6 +198,15 @@ var (
 	ruleStale = live.rule("playlist-stale", Error, state, "6.2.1",
 		"A live playlist has had no new segment for three target durations, or is late and has never been seen to grow.",
 		"Check the encoder and the cache lifetime of playlists. If the stream is over, add EXT-X-ENDLIST.")
+	ruleEnded = live.rule("live-ended", Error, state, "",
+		"A watched stream was live, and has ended. A single probe does not apply this rule.",
+		"Restart the encoder. Ignore the rule for events that are meant to end.")
+	ruleCached = live.rule("live-playlist-cached", Warning, state, "6.2.1",
+		"Cache-Control or Expires lets caches keep a live playlist for over one and a half target durations.",
+		"Set max-age to half a target duration.")
+	ruleBehindClock = live.rule("live-behind-clock", Warning, state, "",
+		"A live playlist grows, but its newest date is over a minute and six target durations behind the probe's clock and the server's.",
+		"Look for a backlog at the encoder, and check its clock. Ignore the rule for a time-shifted channel.")
 	ruleNoEndList = live.rule("missing-endlist", Error, state, "6.2.1",
 		"A playlist of type VOD has no EXT-X-ENDLIST, so some players take it for live.",
 		"Add the tag. If the file was cut short, replace playlists atomically.")
@@ -187,7 +235,7 @@ var (
 		"Dates and segment durations move over a second apart within ten minutes, with no discontinuity.",
 		"Derive dates from the media's timestamps, and write exact durations.")
 	ruleOutOfStep = live.rule("renditions-out-of-step", Warning, state, "6.2.4",
-		"A live playlist ends over two target durations behind another, or has ended while that goes on.",
+		"A live playlist ends over two target durations behind another (four, if they have no dates), or has ended while that goes on.",
 		"Publish all renditions together, and give their playlists one cache lifetime.")
 	ruleRangeRemoved = live.rule("date-range-removed", Warning, event, "6.2.1",
 		"A date range left the playlist while segments that it covers are still listed.",
@@ -195,6 +243,12 @@ var (
 	ruleRangeChanged = live.rule("date-range-changed", Error, event, "4.4.5.1",
 		"A date range's start, duration or class changed between reloads.",
 		"Only add attributes to a range, and give a new range a new ID.")
+	ruleNestedBreak = live.rule("ad-break-nested", Warning, state, "",
+		"An ad break begins inside another that has not ended.",
+		"End each break before the next begins.")
+	ruleShortBreak = live.rule("ad-break-cut-short", Info, state, "",
+		"An ad break ended over a target duration before its planned end.",
+		"If the return was not meant to be early, check the cue that the encoder received.")
 	ruleOpenBreak = live.rule("ad-break-not-closed", Warning, state, "6.2.1",
 		"An ad break has no end two target durations after its planned one, or after ten minutes or the end of the stream if none is planned.",
 		"Signal the return with EXT-X-CUE-IN, SCTE35-IN or a DURATION.")
@@ -238,6 +292,9 @@ var (
 	ruleSegmentUnavailable = delivery.rule("segment-unavailable", Error, event, "6.2.1",
 		"A listed segment, its initialization section or its key cannot be loaded despite retries.",
 		"List a segment only once it can be fetched, and keep it until well after it has left the playlist.")
+	ruleBacklog = delivery.rule("segments-overdue", Error, state, "6.2.1",
+		"Segments hang or trickle: what a live playlist has listed, and has not arrived, has passed four target durations and ten seconds.",
+		"Check the server of the segments, and the probe's own link.")
 	ruleRequestFailed = delivery.rule("request-failed", Warning, event, "6.2.1",
 		"A request failed, whether or not a retry then worked.",
 		"Look for the request in the logs of the CDN and the origin.")
@@ -288,8 +345,11 @@ var (
 	coverage = &topic{title: "Limits of the probe"}
 
 	ruleNotChecked = coverage.rule("not-checked", Warning, state, "",
-		"Something was left unchecked: media under DRM or in an unknown codec, playlists past the limit, or all that time did not allow.",
+		"Something was left unchecked: segments that are encrypted as a whole under DRM, media in an unknown codec, playlists past the limit, or all that time did not allow.",
 		"Supply the key or more time, or check playlists only.")
+	ruleMemory = coverage.rule("memory-budget-exceeded", Warning, state, "",
+		"Playlists or media were left unchecked, because they would take more memory than the stream may.",
+		"Raise the budget, play fewer variants, or shorten the playlists.")
 	ruleInternal = coverage.rule("internal-error", Error, event, "",
 		"The probe itself failed on this stream.",
 		"Report it as a bug of hlsplay.")

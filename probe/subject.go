@@ -20,14 +20,16 @@ const maxSeries = 2000
 // checks have found.
 type subject struct {
 	*Playlist
-	url    string         // not redacted
-	window *reload.Window // nil until it has loaded
+	url        string         // not redacted
+	window     *reload.Window // nil until it has loaded
+	onTransfer func(Transfer) // may be nil
 
 	availability availabilityCheck
 	growth       growthCheck
 	timeline     timelineCheck
 	delivery     deliveryCheck
 	loading      loadingCheck
+	backlog      backlogCheck
 	media        mediaCheck
 }
 
@@ -36,9 +38,31 @@ func (k Kind) essential() bool { return k != KindSubtitles && k != KindIFrames }
 
 func (s *subject) live() bool { return s.window != nil && s.window.Live() }
 
+// count takes in a request that succeeded. held is set if the server had reason to hold it.
+func (s *subject) count(kind fetch.Kind, info fetch.Info, held bool) {
+	s.add(Traffic{Requests: 1, Bytes: info.Size})
+	if s.onTransfer != nil {
+		s.onTransfer(Transfer{
+			Playlist: s.ID, Kind: kind, Status: info.Status, Held: held, FirstByte: info.FirstByte.Sub(info.Start), Time: info.End.Sub(info.Start),
+		})
+	}
+}
+
+func (s *subject) countFailure(err error) {
+	s.add(Traffic{Requests: 1, Failures: 1})
+	if s.onTransfer == nil {
+		return
+	}
+	failed := Transfer{Playlist: s.ID, Kind: fetch.Playlist, Err: err}
+	if failure, ok := errors.AsType[*fetch.Error](err); ok {
+		failed.Kind, failed.Status = failure.Kind, failure.Status
+	}
+	s.onTransfer(failed)
+}
+
 // requestFailed takes in a request that failed, whether or not it will be retried.
 func (s *subject) requestFailed(err error) violations {
-	s.add(Traffic{Requests: 1, Failures: 1})
+	s.countFailure(err)
 	return checkFailedRequest(err)
 }
 
@@ -46,7 +70,7 @@ func (s *subject) requestFailed(err error) violations {
 // to block.
 func (s *subject) loaded(loaded reload.Loaded, held bool) violations {
 	s.Up = true
-	s.add(Traffic{Requests: 1, Bytes: loaded.Transfer.Size})
+	s.count(fetch.Playlist, loaded.Transfer, held)
 	found := slices.Concat(s.availability.loaded(loaded), s.delivery.playlist(loaded.Transfer, held))
 	s.delivery.describe(s.Playlist)
 	return found
@@ -56,7 +80,7 @@ func (s *subject) loaded(loaded reload.Loaded, held bool) violations {
 // retried already.
 func (s *subject) failed(err error, final bool) violations {
 	s.Up = false
-	s.add(Traffic{Requests: 1, Failures: 1})
+	s.countFailure(err)
 	return s.availability.failed(err, final)
 }
 
@@ -95,6 +119,11 @@ func (s *subject) updated(update reload.Update, siblings func() int) violations 
 		found.include(checkDirectives(previous, update, s.growth))
 	}
 	found.include(s.growth.observe(previous, update))
+	grew := previous == nil || w.Next() > previous.Next()
+	found.include(checkFreshness(update, grew))
+	if previous != nil && grew {
+		s.backlog.listed(w.End()-previous.End(), w, update.Loaded.Transfer.End)
+	}
 	s.LastChange = s.growth.at
 	found.include(checkLowLatency(w, update.Loaded.Transfer, siblings))
 	if previous == nil && !w.Live() && s.media.meter.addRanges(w) {
@@ -102,6 +131,7 @@ func (s *subject) updated(update reload.Update, siblings func() int) violations 
 	}
 	if update.Changed {
 		found.include(s.timeline.observe(w))
+		s.timeline.describe(s.Playlist)
 	}
 	return found
 }
@@ -135,12 +165,21 @@ func (s *subject) mediaRequestFailed(err error) violations {
 }
 
 func (s *subject) segmentLoaded(e *player.SegmentLoaded) violations {
-	s.add(Traffic{Requests: 1, Segments: 1, Bytes: e.Transfer.Size})
+	s.count(fetch.Segment, e.Transfer, e.Part >= 0)
+	s.Segments++
 	s.loading.loaded()
 	s.media.loaded(e)
-	found := s.delivery.segment(e)
+	found := slices.Concat(s.delivery.segment(e), s.backlog.arrived(e.Segment.Sequence, e.Duration, s.window))
 	s.delivery.describe(s.Playlist)
 	return found
+}
+
+// passed takes in media that will not arrive: a gap, or a segment that was given up.
+func (s *subject) passed(duration time.Duration, gap bool) violations {
+	if gap {
+		s.loading.passedGap()
+	}
+	return s.backlog.settled(duration)
 }
 
 func (s *subject) segmentFailed(at place, err error) violations {
@@ -157,7 +196,7 @@ func (s *subject) measured(e *player.SegmentMeasured) violations {
 func (s *subject) snapshot() *snapshot {
 	return &snapshot{
 		id: s.ID, kind: s.Kind, window: s.window, measured: s.Measured, followed: s.media.scope.followed,
-		availability: s.availability, growth: s.growth, media: s.media.summary(s.window),
+		figures: s.Playlist, gzipped: s.delivery.gzipped, availability: s.availability, growth: s.growth, media: s.media.summary(s.window),
 	}
 }
 

@@ -6,17 +6,18 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
+	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
 const (
 	// parallelLoads bounds the first requests for a stream's playlists.
 	parallelLoads = 8
+	// ordinarySize is the most bytes of a playlist that are parsed beside other
+	// playlists. Parsed, it may take fifteen times as much.
+	ordinarySize = 1 << 20
 	// reviewInterval is how often the playlists of a live stream are compared.
 	reviewInterval = 2 * time.Second
 	// entryInterval is how often a watcher loads the multivariant playlist again.
@@ -34,18 +35,22 @@ type survey struct {
 	book     *logbook
 	watching bool
 
-	parent   string // where the entry URL led
-	stream   presentation
-	plan     planner
-	jobs     []*job
-	link     linkCheck
+	parent string // where the entry URL led
+	stream presentation
+	plan   planner
+	jobs   []*job
+	link   linkCheck
+	budget budget
+	// standing are the faults of the entry playlist that are looked for only once.
+	standing violations
+	outdated bool // a watcher has to begin anew, though the stream is up
 	followed bool // the stream was live
 	// watchTime is how long [Run] follows a live stream, and otherwise zero.
 	watchTime time.Duration
 }
 
 func newSurvey(options Options, client *fetch.Client, book *logbook, watching bool) *survey {
-	s := &survey{options: options, client: client, book: book, watching: watching, stream: presentation{byURL: make(map[string]*subject)}}
+	s := &survey{options: options, client: client, book: book, watching: watching, budget: newBudget(options.MaxMemory), stream: presentation{byURL: make(map[string]*subject)}}
 	book.locked(func() { s.stream.entry = s.newSubject("entry", listing{kind: KindEntry, url: client.Entry()}) })
 	return s
 }
@@ -68,7 +73,13 @@ func (s *survey) run(ctx context.Context, answered func()) {
 // begin settles whether the stream is live, once each playlist has had its first load.
 func (s *survey) begin() {
 	s.followed = s.stream.anyLive()
-	s.plan = newPlanner(s.followed, s.newLoader().Check)
+	if !s.options.PlaylistsOnly {
+		s.standing.include(checkChoices(s.stream.ladder, s.options.Variants))
+	}
+	if s.followed {
+		s.book.findings.settle(ruleEnded, s.stream.entry.Playlist)
+	}
+	s.plan = newPlanner(s.followed, s.options.Variants, s.newLoader().Check)
 	for _, sub := range s.stream.subjects {
 		sub.media.scope = mediaScope{
 			kind: sub.Kind, watching: s.watching, followed: s.followed,
@@ -81,7 +92,7 @@ func (s *survey) newSubject(id string, l listing) *subject {
 	figures := s.book.figuresOf(id, l.kind)
 	figures.Name, figures.URL = l.name, fetch.Redact(l.url)
 	return &subject{
-		Playlist: figures, url: l.url,
+		Playlist: figures, url: l.url, onTransfer: s.options.OnTransfer,
 		timeline: timelineCheck{endless: s.watching}, delivery: deliveryCheck{origin: s.options.Fetch.Header.Get("Origin")},
 	}
 }
@@ -127,53 +138,27 @@ func (s *survey) parsing() playlist.Options {
 	return options
 }
 
-// open loads each playlist once.
-func (s *survey) open(ctx context.Context, answered func()) {
-	loaded, err := reload.Get(ctx, s.client, s.request(s.stream.entry), s.parsing())
-	if s.abandoned(ctx) {
-		return
+// segmentLoaded takes in the download of a segment or part of normal play.
+func (s *survey) segmentLoaded(sub *subject, e *player.SegmentLoaded) {
+	s.book.record(sub.ID, sub.segmentLoaded(e))
+	if e.Part < 0 { // The server may hold the request for a part until that is complete.
+		s.book.record(sub.ID, s.shareLink(sub, atSegment(e.URL, e.Position), e.Transfer, e.Duration))
 	}
-	s.book.check(s.stream.entry.ID, func() violations {
-		answered()
-		return s.openEntry(loaded, err)
-	})
-	if s.stream.declared == nil {
-		return
+}
+
+// shareLink enters the download of a whole segment among those that share the link.
+func (s *survey) shareLink(sub *subject, at place, info fetch.Info, duration time.Duration) violations {
+	if info.Header == nil || s.options.Fetch.RateLimit > 0 {
+		return nil
 	}
-	var loads errgroup.Group
-	loads.SetLimit(parallelLoads)
-	for _, sub := range s.stream.subjects {
-		loads.Go(func() error {
-			s.guard(sub, func() {
-				if loaded, err := reload.Get(ctx, s.client, s.request(sub), s.parsing()); !s.abandoned(ctx) {
-					s.book.check(sub.ID, func() violations { return sub.opened(loaded, err, s.stream.siblings(sub)) })
-				}
-			})
-			return nil
-		})
-	}
-	_ = loads.Wait() // No load returns an error.
+	// A short last segment is all round trip.
+	return s.link.add(transfer{sub.ID, at, info.Start, info.End, max(duration, sub.window.Target()/2)})
 }
 
 // abandoned reports whether nobody wants to hear why a request failed. A
 // request that outlasts the deadline of [Run] is a finding.
 func (s *survey) abandoned(ctx context.Context) bool {
 	return ctx.Err() != nil && (s.watching || errors.Is(ctx.Err(), context.Canceled))
-}
-
-func (s *survey) openEntry(loaded reload.Loaded, err error) (found violations) {
-	s.parent = loaded.Transfer.URL
-	switch entry := loaded.Playlist.(type) {
-	case *playlist.Multivariant:
-		return slices.Concat(s.stream.entry.loaded(loaded, false), s.stream.enlist(entry, s.newSubject))
-	case *playlist.Media:
-		s.stream.entry = s.newSubject("variant-0", listing{kind: KindVariant, url: s.stream.entry.url})
-		s.stream.add(s.stream.entry)
-		s.book.record(s.stream.entry.ID, s.stream.entry.opened(loaded, nil, s.stream.siblings(s.stream.entry)))
-		found.end(rulePlaylistUnavailable)
-		return found
-	}
-	return s.stream.entry.failed(err, true)
 }
 
 // review applies the rules that rest on more than one observation, and keeps
@@ -187,12 +172,15 @@ func (s *survey) review(final bool) {
 		j.checkExperience()
 	}
 	for _, sub := range s.stream.subjects {
-		s.book.record(sub.ID, slices.Concat(sub.availability.outage(), s.plan.unchecked(sub, final)))
+		s.book.record(sub.ID, slices.Concat(sub.availability.outage(), s.plan.unchecked(sub, final), sub.media.packetFaults))
+		if s.plan.measuredBy[sub] != nil && sub.live() && sub.Kind.essential() && s.options.Fetch.RateLimit == 0 {
+			s.book.record(sub.ID, sub.backlog.review(sub.window, time.Now()))
+		}
 		if err := sub.loading.unresolved(); final && err != nil {
 			s.book.record(sub.ID, sub.segmentFailed(place{}, err))
 		}
 	}
-	s.book.record("", s.stream.compare())
+	s.book.record(s.stream.entry.ID, slices.Concat(s.standing, s.budget.review(), s.stream.compare(&s.options)))
 }
 
 func (s *survey) conclude(ctx context.Context) {

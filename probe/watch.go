@@ -2,6 +2,7 @@ package probe
 
 import (
 	"context"
+	"math"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/pace"
@@ -12,6 +13,9 @@ const (
 	retryInterval = 5 * time.Second
 	// resumeInterval separates the surveys of a stream that was live and may be again.
 	resumeInterval = 30 * time.Second
+	// quickRetries is how often unhealthy VOD is probed again as soon, so that a passing
+	// fault is over before an alert fires.
+	quickRetries = 3
 )
 
 // Watcher probes one stream without pause.
@@ -25,8 +29,9 @@ type Watcher struct {
 // returns at once, and fails only for bad options or a malformed src.
 //
 // A live stream is followed through outages, restarts and changes of its
-// ladder. One that has ended is probed again every 30 seconds, in case it
-// resumes, and VOD every [Options.Interval]. Memory does not grow with time.
+// ladder. One that has ended is unhealthy, and is probed again every 30 seconds
+// in case it resumes. VOD is probed every [Options.Interval] or, for the first three
+// times that it is unhealthy, after 30 seconds. Memory does not grow with time.
 func Watch(ctx context.Context, src string, opts Options) (*Watcher, error) {
 	p, err := newProber(src, opts, true)
 	if err != nil {
@@ -59,28 +64,50 @@ func (w *Watcher) Close() error {
 }
 
 func (p *prober) watch(ctx context.Context) {
-	wasLive := false
+	var history watchHistory
 	for {
 		began := time.Now()
 		s := p.survey(ctx)
 		if ctx.Err() != nil {
 			return
 		}
-		rest := p.options.Interval
+		var rest time.Duration
 		p.book.locked(func() {
-			wasLive = wasLive || s.followed
-			switch {
-			case s.followed || !s.stream.entry.Up:
-				rest = retryInterval
-			case wasLive || !s.stream.allUp():
-				rest = resumeInterval
+			history.wasLive = history.wasLive || s.followed
+			if history.wasLive && s.stream.hasEnded() {
+				p.book.record(s.stream.entry.ID, broken(ruleEnded, place{}, says("the stream was live, and has ended")))
 			}
 			if !s.followed {
 				p.book.findings.lapse(began)
 			}
+			rest = history.rest(s, time.Since(began), p.healthy())
 		})
 		if !pace.Sleep(ctx, min(rest, p.options.Interval)) {
 			return
 		}
 	}
+}
+
+// watchHistory is what a watcher remembers of earlier surveys.
+type watchHistory struct {
+	wasLive   bool
+	unhealthy int // surveys in a row
+}
+
+// rest returns how long to wait after a survey, before [Options.Interval] caps that.
+func (h *watchHistory) rest(s *survey, lasted time.Duration, healthy bool) time.Duration {
+	if h.unhealthy++; healthy {
+		h.unhealthy = 0
+	}
+	switch {
+	case s.outdated && lasted >= entryInterval:
+		return 0
+	case s.followed || !s.stream.entry.Up:
+		return retryInterval
+	case h.wasLive || !s.stream.allUp():
+		return resumeInterval
+	case h.unhealthy > 0 && h.unhealthy <= quickRetries:
+		return resumeInterval
+	}
+	return math.MaxInt64
 }

@@ -1,7 +1,11 @@
 package probe_test
 
 import (
+	"bytes"
+	"fmt"
 	"runtime"
+	"strconv"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -76,10 +80,12 @@ func TestWatcherTakesUpAStreamThatResumes(t *testing.T) {
 		w := b.watch()
 		defer w.Close()
 		ended := after(time.Minute, w)
-		assertRules(b.t, ended)
+		assertRules(b.t, ended, "live-ended")
 		assert.False(b.t, ended.Live)
 		b.serve(liveStream())
-		assert.True(b.t, after(31*time.Second, w).Live)
+		resumed := after(31*time.Second, w)
+		assert.True(b.t, resumed.Live && resumed.Healthy)
+		assert.EqualValues(b.t, 1, resumed.Counts["live-ended"])
 	})
 }
 
@@ -133,8 +139,11 @@ func TestWatcherProbesVODAgain(t *testing.T) {
 		b.Inject(hlstest.Rule{Path: "2.ts", Until: time.Minute}, hlstest.Status(404))
 		w := b.watch()
 		defer w.Close()
-		assertRules(b.t, after(4*time.Minute, w), "segment-unavailable", "request-failed")
-		assertRules(b.t, after(2*time.Minute, w))
+		assertRules(b.t, after(50*time.Second, w), "segment-unavailable", "request-failed")
+		healed := after(20*time.Second, w)
+		assertRules(b.t, healed)
+		assert.Equal(b.t, healed.Requests, after(4*time.Minute, w).Requests)
+		assert.Greater(b.t, after(time.Minute, w).Requests, healed.Requests)
 	})
 }
 
@@ -150,13 +159,24 @@ func TestWatcherKeepsStandingFindings(t *testing.T) {
 	})
 }
 
-func TestWatcherDoesNotGrow(t *testing.T) {
+func TestWatcherDoesNotGrow(t *testing.T) { assertFlat(t, "", 60<<10) }
+
+// The watcher drops these ranges a few hundred at a time. Kept, they would take 3 MB.
+func TestWatcherDoesNotGrowWithDateRangesThatLastForYears(t *testing.T) {
+	assertFlat(t, ",DURATION=99999999", 1<<20)
+}
+
+// assertFlat watches a stream in which each segment begins a date range with some attributes.
+func assertFlat(t *testing.T, attributes string, slack int64) {
 	onBench(t, func(b *bench) {
 		b.SetLogging(false)
 		b.serve(hlstest.Stream{
 			Live: &hlstest.Live{}, FrameRate: 1, SampleRate: 8000, NoAudio: true, Variants: twoVariants, Splice: hlstest.Every(10),
-			Edit: func(s *hlstest.Segment) { s.Lines = []string{[]string{"#EXT-X-CUE-OUT:2", "#EXT-X-CUE-IN"}[s.Index%2]} },
+			Edit: func(s *hlstest.Segment) {
+				s.Lines = []string{[]string{"#EXT-X-CUE-OUT:2", "#EXT-X-CUE-IN"}[s.Index%2], dateRange(strconv.Itoa(s.Index), s.Date, attributes)}
+			},
 		})
+		b.options.Ignore = []string{"date-range-removed"}
 		w := b.watch()
 		defer w.Close()
 		heapAfter := func(d time.Duration) int64 {
@@ -168,7 +188,91 @@ func TestWatcherDoesNotGrow(t *testing.T) {
 			return int64(stats.HeapAlloc)
 		}
 		early := heapAfter(12 * time.Minute)
-		assert.Less(b.t, heapAfter(30*time.Minute)-early, int64(60<<10))
+		assert.Less(b.t, heapAfter(30*time.Minute)-early, slack)
+	})
+}
+
+func TestWatcherStaysUnhealthyWhileSegmentsHang(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.serve(liveStream())
+		b.Inject(hlstest.Rule{Path: "*.ts", From: 10 * time.Second, Until: 3 * time.Minute}, hlstest.Hang())
+		w := b.watch()
+		defer w.Close()
+		assert.True(b.t, after(9*time.Second, w).Healthy)
+		time.Sleep(15 * time.Second)
+		for range 30 {
+			findingOf(b.t, after(5*time.Second, w), "segments-overdue")
+		}
+		assertRules(b.t, after(2*time.Minute, w))
+	})
+}
+
+func TestWatcherDoesNotPauseWhenBandwidthChanges(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.serve(hlstest.Stream{Live: &hlstest.Live{}, Variants: []hlstest.Variant{{Bandwidth: 400_000}}})
+		var copies atomic.Int64
+		b.rewrite("main.m3u8", func(text []byte) []byte {
+			return bytes.Replace(text, []byte("400000"), fmt.Append(nil, 400_000+copies.Add(1)), 1)
+		})
+		b.replaceFrom(2*time.Minute, "main.m3u8", `BANDWIDTH=4`, "BANDWIDTH=1")
+		w := b.watch()
+		defer w.Close()
+		report := after(100*time.Second, w)
+		assertRules(b.t, report)
+		assert.InDelta(b.t, 3+50, report.Segments, 1, "no segment is skipped or loaded twice")
+		assertRules(b.t, after(5*time.Minute, w), "bandwidth-understated")
+	})
+}
+
+func TestWatcherTellsOfFindingsAndTransfers(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.serve(liveStream())
+		b.Inject(hlstest.Rule{Path: "8.ts", Count: 1}, hlstest.Status(503))
+		var news []string
+		statuses := map[int]int64{}
+		b.options.OnFinding = func(f probe.Finding, open bool) { news = append(news, fmt.Sprint(f.Rule, " ", open)) }
+		b.options.OnTransfer = func(transfer probe.Transfer) { statuses[transfer.Status]++ }
+		w := b.watch()
+		time.Sleep(time.Minute)
+		w.Close()
+		assert.Equal(b.t, []string{"request-failed true", "request-failed false"}, news)
+		assert.Equal(b.t, map[int]int64{200: w.Report().Requests - 1, 503: 1}, statuses)
+	})
+}
+
+func TestWatcherCountsNewDiscontinuitiesAndBreaks(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.listed(hlstest.Stream{Live: &hlstest.Live{}, Splice: hlstest.Every(5), Edit: func(s *hlstest.Segment) {
+			s.Lines = map[int][]string{1: {"#EXT-X-CUE-OUT:2"}, 2: {"#EXT-X-CUE-IN"}}[s.Index%10]
+		}})
+		w := b.watch()
+		defer w.Close()
+		p := playlistOf(b.t, after(101*time.Second, w), "variant-0")
+		assert.Equal(b.t, []int64{10, 5}, []int64{p.Discontinuities, p.AdBreaks})
+	})
+}
+
+func TestWatcherCutsBackPlaylistsThatOutgrowTheBudget(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.listed(hlstest.Stream{Live: &hlstest.Live{Event: true}, Variants: twoVariants, NoDates: true})
+		b.options.MaxMemory = 100_000
+		w := b.watch()
+		defer w.Close()
+		assertRules(b.t, after(time.Minute, w))
+		assertRules(b.t, after(2*time.Minute, w), "memory-budget-exceeded")
+	})
+}
+
+func TestWatcherGoesOnWhenDRMBegins(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.serve(liveStream())
+		w := b.watch()
+		defer w.Close()
+		time.Sleep(10 * time.Second)
+		b.underDRM("SAMPLE-AES")
+		before := after(time.Minute, w)
+		assertRules(b.t, before)
+		assert.InDelta(b.t, 5, after(10*time.Second, w).Segments-before.Segments, 1)
 	})
 }
 

@@ -1,0 +1,130 @@
+package probe
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"slices"
+
+	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/mpegcrc"
+	"github.com/hlsplay/hlsplay/internal/transfer/load"
+	"github.com/hlsplay/hlsplay/playlist"
+)
+
+// sampleEncrypted reports whether keys leave a segment's container clear.
+func sampleEncrypted(keys []playlist.Key) bool {
+	return !slices.ContainsFunc(keys, func(key playlist.Key) bool {
+		return key.Method != playlist.SampleAES && key.Method != playlist.SampleAESCTR
+	})
+}
+
+// keylessLoader loads segments as far as the keys at hand allow. Sample encryption,
+// which is what DRM systems use, leaves the sizes, timestamps and headers of frames
+// clear. So with no key, the marks of encryption are taken off the container, and a
+// demuxer gives frames that can be measured though they could not be decoded.
+type keylessLoader struct {
+	client *fetch.Client
+	loader *load.Loader
+}
+
+// load returns a result with no data and no format for a segment that is encrypted
+// as a whole under a key that is not at hand.
+func (l keylessLoader) load(ctx context.Context, job load.Job) (*load.Result, error) {
+	if l.loader.Check(job.Segment.Keys) == nil {
+		return l.loader.Load(ctx, job)
+	}
+	segment := *job.Segment
+	if !sampleEncrypted(segment.Keys) {
+		return l.loadOpaque(ctx, job)
+	}
+	if init := segment.Init; init != nil && sampleEncrypted(init.Keys) {
+		segment.Init = &playlist.Init{URL: init.URL, Range: init.Range}
+	}
+	segment.Keys, job.Segment = nil, &segment
+	result, err := l.loader.Load(ctx, job)
+	if err != nil {
+		return nil, err
+	}
+	result.Init = bytes.Clone(result.Init) // The loader shares its own.
+	for _, data := range [][]byte{result.Init, result.Data} {
+		switch result.Format {
+		case demux.FMP4:
+			unmarkMP4(data, 0)
+		case demux.MPEGTS:
+			unmarkTS(data)
+		}
+	}
+	return result, nil
+}
+
+// isOpaque reports whether a result stands for a segment that could not be decrypted.
+func isOpaque(result *load.Result) bool {
+	return result.Data == nil && result.Format == demux.Unknown && result.Info.Size > 0
+}
+
+func (l keylessLoader) loadOpaque(ctx context.Context, job load.Job) (*load.Result, error) {
+	request := fetch.Request{URL: job.Segment.URL, Range: fetch.Range(job.Segment.Range), Parent: job.Parent, Kind: fetch.Segment, RetryNotFound: job.Live}
+	job.Decorate(&request)
+	response, err := l.client.Get(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Release()
+	return &load.Result{Info: response.Info}, nil
+}
+
+// mp4Parents are the boxes that lead to those of common encryption, each with the
+// bytes of its own that precede its children.
+var mp4Parents = map[string]int{
+	"moov": 0, "trak": 0, "mdia": 0, "minf": 0, "stbl": 0, "stsd": 8, "encv": 78, "enca": 28, "sinf": 0, "schi": 0, "moof": 0, "traf": 0,
+}
+
+// unmarkMP4 declares every sample clear, in place (ISO/IEC 23001-7).
+func unmarkMP4(data []byte, depth int) {
+	const headerSize, isProtectedAt, deepest = 8, 6, 12
+	for len(data) >= headerSize && depth < deepest {
+		size := int64(binary.BigEndian.Uint32(data))
+		if size == 1 && len(data) >= 2*headerSize { // Only mdat has a 64-bit size in practice.
+			size = int64(binary.BigEndian.Uint64(data[headerSize:]))
+		}
+		if size < headerSize || size > int64(len(data)) {
+			return
+		}
+		kind, body := data[4:headerSize], data[headerSize:size]
+		switch name := string(kind); name {
+		case "tenc":
+			if len(body) > isProtectedAt+1 {
+				body[isProtectedAt], body[isProtectedAt+1] = 0, 0 // and no IV
+			}
+		case "senc", "saiz", "saio", "sgpd", "sbgp":
+			copy(kind, "free")
+		default:
+			if own, parent := mp4Parents[name]; parent && own <= len(body) {
+				unmarkMP4(body[own:], depth+1)
+			}
+		}
+		data = data[size:]
+	}
+}
+
+// clearStreamTypes maps the stream types of SAMPLE-AES to those of the same codecs
+// in the clear: H.264, AAC, AC-3 and E-AC-3.
+var clearStreamTypes = map[byte]byte{0xdb: 0x1b, 0xcf: 0x0f, 0xc1: 0x81, 0xc2: 0x87}
+
+// unmarkTS declares every stream clear, in place.
+func unmarkTS(data []byte) {
+	for packet := range slices.Chunk(data, tsPacketSize) {
+		table := programMapIn(packet)
+		if table == nil {
+			continue
+		}
+		for entry := range table.streams() {
+			entry[0] = cmp.Or(clearStreamTypes[entry[0]], entry[0])
+		}
+		end := len(table) - crcSize
+		binary.BigEndian.PutUint32(table[end:], mpegcrc.Checksum(table[:end]))
+	}
+}
