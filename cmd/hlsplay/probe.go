@@ -2,7 +2,6 @@ package main
 
 import (
 	"bufio"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/hlsplay/hlsplay/internal/tool/gate"
 	"github.com/hlsplay/hlsplay/probe"
 )
 
@@ -20,37 +20,53 @@ type probeFlags struct {
 	keys    keyFlags
 
 	duration      time.Duration
+	full          bool
+	variants      []string
 	playlistsOnly bool
+	profile       string
+	expect        string
 	ignore        []string
 	failOn        string
 	strict        bool
 	concurrency   int
 	json          bool
 	html          string
+	junit         string
 }
 
 func newProbeCommand() *cobra.Command {
 	var f probeFlags
 	cmd := &cobra.Command{
-		Use:   "probe SRC",
+		Use:   "probe SRC...",
 		Short: "Say what is wrong with a stream",
 		Long: `Probe loads every playlist of a stream, plays every variant and rendition, and
 reports what breaks the specification or harms playback.
 
-It exits with 0 if the stream is healthy, and with 1 if it is not or cannot be
-reached.`,
+It exits with 0 if every stream is healthy, and with 1 if one is not or cannot
+be reached.`,
 		Example: `  hlsplay probe https://example.com/main.m3u8
   hlsplay probe https://example.com/live.m3u8 --duration 2m --html report.html
-  hlsplay probe out/main.m3u8 --json --fail-on warning --ignore missing-codecs`,
-		Args: oneSource,
-		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+  hlsplay probe out/main.m3u8 --json --fail-on warning --ignore missing-codecs
+  hlsplay probe a/main.m3u8 b/main.m3u8 --full --profile apple --junit report.xml`,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 || slices.Contains(args, "") {
+				return oneSource(cmd, nil)
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args) },
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.Var((*durationValue)(&f.duration), "duration", "read this much of VOD, or watch live for this long (default: a quick look)")
+	flags.BoolVar(&f.full, "full", false, "read every segment of VOD, not samples of it")
+	flags.StringSliceVar(&f.variants, "variants", nil, "play only these `VARIANTS`: highest, lowest, 720p, variant-0")
 	flags.BoolVar(&f.playlistsOnly, "playlists-only", false, "load no segments and no keys")
+	flags.StringVar(&f.profile, "profile", "", "add the rules of a `PLATFORM`: apple")
+	flags.StringVar(&f.expect, "expect", "", "hold the stream against the expectations in a YAML `FILE`")
 	flags.BoolVar(&f.json, "json", false, "print the report as JSON")
 	flags.StringVar(&f.html, "html", "", "also write the report as a web page to `FILE`")
+	flags.StringVar(&f.junit, "junit", "", "also write the reports as JUnit XML to `FILE`")
 	flags.StringVar(&f.failOn, "fail-on", string(probe.Error), "the least `SEVERITY` that is unhealthy: error, warning or info")
 	flags.BoolVar(&f.strict, "strict", false, "the same as --fail-on warning")
 	flags.StringSliceVar(&f.ignore, "ignore", nil, "leave out a `RULE`; repeatable")
@@ -59,6 +75,8 @@ reached.`,
 	f.network.register(cmd)
 	cmd.MarkFlagsMutuallyExclusive("strict", "fail-on")
 	completeWith(cmd, "fail-on", string(probe.Error), string(probe.Warning), string(probe.Info))
+	cmd.MarkFlagsMutuallyExclusive("full", "playlists-only")
+	completeWith(cmd, "profile", string(probe.Apple))
 	completeWith(cmd, "ignore", probeRuleNames()...)
 	return cmd
 }
@@ -73,7 +91,7 @@ func probeRuleNames() (names []string) {
 func (f *probeFlags) options(cmd *cobra.Command) (options probe.Options, err error) {
 	options = probe.Options{
 		Duration: f.duration, PlaylistsOnly: f.playlistsOnly, Ignore: f.ignore, FailOn: probe.Severity(f.failOn),
-		Concurrency: f.concurrency, Logger: verboseLogger(cmd),
+		Full: f.full, Variants: f.variants, Profile: probe.Profile(f.profile), Concurrency: f.concurrency, Logger: verboseLogger(cmd),
 	}
 	if f.strict {
 		options.FailOn = probe.Warning
@@ -90,6 +108,14 @@ func (f *probeFlags) options(cmd *cobra.Command) (options probe.Options, err err
 	case unknown >= 0:
 		return options, usageErrorf("--ignore: there is no rule named %q", f.ignore[unknown])
 	}
+	if err := options.Validate(); err != nil {
+		return options, usageErrorf("%v", err)
+	}
+	if f.expect != "" {
+		if options.Expect, err = gate.LoadExpectations(f.expect); err != nil {
+			return options, usageErrorf("--expect: %v", err)
+		}
+	}
 	if options.Keys, err = f.keys.options(); err != nil {
 		return options, err
 	}
@@ -97,47 +123,69 @@ func (f *probeFlags) options(cmd *cobra.Command) (options probe.Options, err err
 	return options, err
 }
 
-func (f *probeFlags) run(cmd *cobra.Command, src string) error {
+// run probes the sources in turn, since side by side they would slow each other's
+// downloads, and draw findings for that.
+func (f *probeFlags) run(cmd *cobra.Command, sources []string) error {
 	options, err := f.options(cmd)
 	if err != nil {
 		return err
 	}
+	if f.html != "" && len(sources) > 1 {
+		return usageErrorf("--html is for one SRC; for several, use --junit or --json")
+	}
 	if isTerminal(cmd.ErrOrStderr()) && !isQuiet(cmd) {
 		fmt.Fprintln(cmd.ErrOrStderr(), "Probing; a live stream is watched for a while.")
 	}
-	report, err := probe.Run(cmd.Context(), src, options)
-	if err != nil {
-		return err
+	var reports []*probe.Report
+	for i, src := range sources {
+		report, err := probe.Run(cmd.Context(), src, options)
+		if err != nil {
+			return err
+		}
+		if err := f.print(cmd, report, i, len(sources)); err != nil {
+			return err
+		}
+		reports = append(reports, report)
 	}
-	if f.json {
-		err = printProbeJSON(cmd.OutOrStdout(), report)
-	} else {
-		err = printProbeReport(cmd.OutOrStdout(), report, isQuiet(cmd))
-	}
-	if f.html != "" {
-		err = errors.Join(err, writeProbePage(f.html, report))
-	}
-	if err == nil && !report.Healthy {
+	err = errors.Join(
+		replaceReportFile("--html", f.html, reports[0].WriteHTML),
+		replaceReportFile("--junit", f.junit, func(w io.Writer) error { return gate.WriteJUnit(w, reports, options.FailOn) }))
+	if err == nil && slices.ContainsFunc(reports, func(report *probe.Report) bool { return !report.Healthy }) {
 		return &exitError{status: exitFailed}
 	}
 	return err
 }
 
-func printProbeJSON(w io.Writer, report *probe.Report) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(report)
+// print writes the report with an index among some count of them.
+func (f *probeFlags) print(cmd *cobra.Command, report *probe.Report, index, count int) error {
+	out := cmd.OutOrStdout()
+	switch {
+	case f.json && count > 1:
+		return writeJSONValue(out, report, "")
+	case f.json:
+		return writeJSONValue(out, report, "  ")
+	case index > 0:
+		fmt.Fprintln(out)
+	}
+	if count > 1 && isQuiet(cmd) { // Otherwise the report names its source itself.
+		fmt.Fprintln(out, printable(report.Source))
+	}
+	return printProbeReport(out, report, isQuiet(cmd))
 }
 
-// writeProbePage replaces the file, as a report is made again and again.
-func writeProbePage(path string, report *probe.Report) error {
-	file, err := os.Create(path)
-	if err != nil {
-		return fmt.Errorf("--html: %w", err)
+// replaceReportFile replaces the file of a flag, as a report is made again and again. It
+// does nothing if the flag was not given.
+func replaceReportFile(flag, path string, write func(io.Writer) error) error {
+	if path == "" {
+		return nil
 	}
-	page := bufio.NewWriter(file)
-	if err := errors.Join(report.WriteHTML(page), page.Flush(), file.Close()); err != nil {
-		return fmt.Errorf("--html: %w", err)
+	file, err := os.Create(path)
+	if err == nil {
+		buffered := bufio.NewWriter(file)
+		err = errors.Join(write(buffered), buffered.Flush(), file.Close())
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", flag, err)
 	}
 	return nil
 }

@@ -73,3 +73,24 @@ func TestProbeSaysWhenThePageCannotBeWritten(t *testing.T) {
 	assert.Equal(t, exitFailed, got.status)
 	assert.Contains(t, got.stderr, "--html: ")
 }
+
+func TestProbeGatesSeveralStreams(t *testing.T) {
+	origin, dir := loopbackOrigin(t), t.TempDir()
+	english := origin.AddStream("english", hlstest.Stream{Audio: []hlstest.Rendition{{Language: "en", Name: "evil\u202e"}}})
+	german := origin.AddStream("german", hlstest.Stream{Audio: []hlstest.Rendition{{Language: "de"}}})
+	expect, junit := filepath.Join(dir, "expect.yml"), filepath.Join(dir, "report.xml")
+	require.NoError(t, os.WriteFile(expect, []byte("audio_languages: [en]"), 0o600))
+
+	got := runCommand(t, "probe", german, english, "--expect", expect, "--junit", junit, "--json")
+	assert.Equal(t, exitFailed, got.status, got.stderr)
+	assert.Equal(t, []struct{ Healthy bool }{{false}, {true}}, decodeLines[struct{ Healthy bool }](t, got.stdout))
+	assert.NotContains(t, got.stdout, "\u202e")
+	text, err := os.ReadFile(junit)
+	require.NoError(t, err)
+	assert.Regexp(t, `(?s)german/main.m3u8" tests="3" failures="1".*expected-language-missing.*english/main.m3u8" tests="3" failures="0"`, string(text))
+
+	assert.Contains(t, runCommand(t, "probe", english, "--profile", "apple").stdout, "ERROR apple-no-i-frames (section Apple 6.1)")
+	for _, wrong := range [][]string{{"--profile", "pear"}, {"--variants", "best"}, {"--expect", junit}, {german, "--html", junit}} {
+		assert.Equal(t, exitUsage, runCommand(t, append([]string{"probe", english}, wrong...)...).status, wrong)
+	}
+}
