@@ -3,46 +3,40 @@ package probe
 import (
 	"encoding/binary"
 	"iter"
-	"slices"
 
-	"github.com/hlsplay/hlsplay/internal/format/mpegcrc"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
-const (
-	tsPacketSize = 188
-	crcSize      = 4
-)
+const crcSize = 4
 
 // programMap is a whole PMT section (ISO/IEC 13818-1, 2.4.4.8).
 type programMap []byte
 
 // programMapIn returns the PMT that a packet holds whole and undamaged, or nil.
-func programMapIn(packet []byte) programMap {
-	const syncByte, unitStart, hasAdaptation, tableID, shortest = 0x47, 0x40, 0x20, 2, 16
-	if len(packet) != tsPacketSize || packet[0] != syncByte || packet[1]&unitStart == 0 {
+func programMapIn(packet ts.Packet) programMap {
+	const tableID, shortest = 2, 16
+	payload := packet.Payload()
+	if !packet.UnitStart() || len(payload) == 0 {
 		return nil
 	}
-	at := 4
-	if packet[3]&hasAdaptation != 0 {
-		at += 1 + int(packet[at])
-	}
-	if at < tsPacketSize {
-		at += 1 + int(packet[at]) // pointer_field
-	}
-	if at+shortest > tsPacketSize || packet[at] != tableID {
+	section := payload[min(1+int(payload[0]), len(payload)):] // after the pointer field
+	if len(section) < shortest || section[0] != tableID {
 		return nil
 	}
-	end := at + 3 + twelveBits(packet[at+1:])
-	if end < at+shortest || end > tsPacketSize || mpegcrc.Checksum(packet[at:end]) != 0 {
+	size := 3 + twelveBits(section[1:])
+	if size < shortest || size > len(section) || ts.Checksum(section[:size]) != 0 {
 		return nil
 	}
-	return packet[at:end]
+	return section[:size]
+}
+
+func hasPCR(packet ts.Packet) bool {
+	const hasAdaptation, pcrFlag = 0x20, 0x10
+	return packet[3]&hasAdaptation != 0 && packet[4] > 0 && packet[5]&pcrFlag != 0
 }
 
 func twelveBits(field []byte) int { return int(binary.BigEndian.Uint16(field) & 0xfff) }
-
-func pidAt(field []byte) int { return int(binary.BigEndian.Uint16(field) & 0x1fff) }
 
 func (m programMap) program() uint16 { return binary.BigEndian.Uint16(m[3:]) }
 
@@ -78,18 +72,14 @@ func (m programMap) has(kind media.Kind) bool {
 func checkPackets(data []byte, at place) (found violations) {
 	var first, last programMap
 	hasClock, frames := false, 0
-	for packet := range slices.Chunk(data, tsPacketSize) {
-		if len(packet) < tsPacketSize || packet[0] != 0x47 {
-			return nil // The demuxer tells of junk, behind which anything may hide.
-		}
-		const hasAdaptation, hasPCR, unitStart = 0x20, 0x10, 0x40
-		hasClock = hasClock || packet[3]&hasAdaptation != 0 && packet[4] > 0 && packet[5]&hasPCR != 0
+	for packet := range ts.Packets(data) {
+		hasClock = hasClock || hasPCR(packet)
 		switch table := programMapIn(packet); {
 		case table != nil && first == nil:
 			first, last = table, table
 		case table != nil && table.program() == first.program():
 			last = table
-		case packet[1]&unitStart != 0 && pidAt(packet[1:]) >= 0x20: // Lower PIDs carry tables.
+		case packet.StartsPES():
 			frames++
 		}
 	}

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/hlstest"
-	"github.com/hlsplay/hlsplay/internal/format/mpegcrc"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/probe"
 )
 
@@ -68,7 +68,7 @@ func withoutVideoInFirstPMT(data []byte) []byte {
 	section := tables[188+bytes.Index(tables[188:], []byte{0x02, 0xb0}):]
 	section = section[:3+section[2]]
 	section[bytes.Index(section, []byte{0x1b, 0xe1, 0x00})] = 0x05
-	binary.BigEndian.PutUint32(section[len(section)-4:], mpegcrc.Checksum(section[:len(section)-4]))
+	binary.BigEndian.PutUint32(section[len(section)-4:], ts.Checksum(section[:len(section)-4]))
 	return append(tables, data...)
 }
 

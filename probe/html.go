@@ -61,10 +61,10 @@ type rungView struct {
 // lane is one playlist's row of the timeline.
 type lane struct {
 	Playlist
-	Boxes []box
+	Boxes []chartBox
 }
 
-type box struct {
+type chartBox struct {
 	Class, Title string
 	X, Width     float64
 	Y, Height    float64
@@ -83,7 +83,7 @@ type card struct {
 
 type chart struct {
 	Title, Highest, From, To string
-	Bars                     []box
+	Bars                     []chartBox
 	// Limit names the line at LimitY, if there is one.
 	Limit  string
 	LimitY float64
@@ -99,9 +99,9 @@ func (a axis) at(value float64) float64 {
 	return min(max(100*(value-a.from)/(a.to-a.from), 0), 100)
 }
 
-func (a axis) span(class, title string, position, duration Seconds) box {
+func (a axis) span(class, title string, position, duration Seconds) chartBox {
 	x := a.at(float64(position))
-	return box{Class: class, Title: title, X: x, Width: a.at(float64(position+duration)) - x}
+	return chartBox{Class: class, Title: title, X: x, Width: a.at(float64(position+duration)) - x}
 }
 
 func (p *page) drawLadder() {
@@ -140,7 +140,7 @@ func (p *page) drawTimeline() {
 	}
 }
 
-func (p *page) laneBoxes(pl Playlist, times axis) (boxes []box) {
+func (p *page) laneBoxes(pl Playlist, times axis) (boxes []chartBox) {
 	for _, d := range pl.Downloads {
 		boxes = append(boxes, times.span("read", "segment at "+clockText(d.Position), d.Position, d.Duration))
 	}
@@ -150,7 +150,7 @@ func (p *page) laneBoxes(pl Playlist, times axis) (boxes []box) {
 	for _, f := range slices.Backward(p.Findings) { // so that errors lie on top
 		for _, position := range f.Positions {
 			if f.Playlist == pl.ID {
-				boxes = append(boxes, box{Class: "finding " + string(f.Severity), Title: f.Rule + " at " + clockText(position), X: times.at(float64(position)), Dot: true})
+				boxes = append(boxes, chartBox{Class: "finding " + string(f.Severity), Title: f.Rule + " at " + clockText(position), X: times.at(float64(position)), Dot: true})
 			}
 		}
 	}

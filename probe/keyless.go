@@ -8,8 +8,9 @@ import (
 	"slices"
 
 	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
-	"github.com/hlsplay/hlsplay/internal/format/mpegcrc"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/playlist"
 )
@@ -84,29 +85,20 @@ var mp4Parents = map[string]int{
 
 // unmarkMP4 declares every sample clear, in place (ISO/IEC 23001-7).
 func unmarkMP4(data []byte, depth int) {
-	const headerSize, isProtectedAt, deepest = 8, 6, 12
-	for len(data) >= headerSize && depth < deepest {
-		size := int64(binary.BigEndian.Uint32(data))
-		if size == 1 && len(data) >= 2*headerSize { // Only mdat has a 64-bit size in practice.
-			size = int64(binary.BigEndian.Uint64(data[headerSize:]))
-		}
-		if size < headerSize || size > int64(len(data)) {
-			return
-		}
-		kind, body := data[4:headerSize], data[headerSize:size]
-		switch name := string(kind); name {
+	const typeAt, isProtectedAt, deepest = 4, 6, 12
+	for b := range box.All(data) {
+		switch kind := string(b.Type[:]); kind {
 		case "tenc":
-			if len(body) > isProtectedAt+1 {
-				body[isProtectedAt], body[isProtectedAt+1] = 0, 0 // and no IV
+			if len(b.Body) > isProtectedAt+1 {
+				b.Body[isProtectedAt], b.Body[isProtectedAt+1] = 0, 0 // and no IV
 			}
 		case "senc", "saiz", "saio", "sgpd", "sbgp":
-			copy(kind, "free")
+			copy(b.Raw[typeAt:], "free")
 		default:
-			if own, parent := mp4Parents[name]; parent && own <= len(body) {
-				unmarkMP4(body[own:], depth+1)
+			if own, parent := mp4Parents[kind]; parent && own <= len(b.Body) && depth < deepest {
+				unmarkMP4(b.Body[own:], depth+1)
 			}
 		}
-		data = data[size:]
 	}
 }
 
@@ -116,7 +108,7 @@ var clearStreamTypes = map[byte]byte{0xdb: 0x1b, 0xcf: 0x0f, 0xc1: 0x81, 0xc2: 0
 
 // unmarkTS declares every stream clear, in place.
 func unmarkTS(data []byte) {
-	for packet := range slices.Chunk(data, tsPacketSize) {
+	for packet := range ts.Packets(data) {
 		table := programMapIn(packet)
 		if table == nil {
 			continue
@@ -125,6 +117,6 @@ func unmarkTS(data []byte) {
 			entry[0] = cmp.Or(clearStreamTypes[entry[0]], entry[0])
 		}
 		end := len(table) - crcSize
-		binary.BigEndian.PutUint32(table[end:], mpegcrc.Checksum(table[:end]))
+		binary.BigEndian.PutUint32(table[end:], ts.Checksum(table[:end]))
 	}
 }
