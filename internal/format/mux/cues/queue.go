@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -33,8 +34,15 @@ func FromSample(sample media.Sample) Cue {
 	return cue
 }
 
+// validText replaces bad UTF-8, and the control characters other than tabs and line
+// ends, which a terminal that shows the file would act on.
 func validText(text string) string {
-	return strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\x00", "\uFFFD")
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) && r != '\t' && r != '\n' && r != '\r' {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, strings.ToValidUTF8(text, "\uFFFD"))
 }
 
 // Queue holds each cue back until no later one can continue it. Its exported

@@ -23,7 +23,7 @@ func Spans(text string) iter.Seq2[string, Style] {
 		for rest := text; rest != ""; {
 			var words, tag string
 			words, rest, _ = strings.Cut(rest, "<")
-			if words != "" && !yield(html.UnescapeString(words), style) {
+			if words != "" && !yield(validText(html.UnescapeString(words)), style) {
 				return
 			}
 			tag, rest, _ = strings.Cut(rest, ">")
