@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -22,7 +21,7 @@ type streamFlags struct {
 
 	concurrency      int
 	quality          qualityValue
-	audio, subtitles languagesValue
+	audio, subtitles trackFlags
 	duration         time.Duration
 	strict           bool
 
@@ -38,8 +37,8 @@ func (f *streamFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.Var(&f.quality, "quality", "fix the variant: best, worst, or the best up to a height such as 720p")
-	flags.Var(&f.audio, "audio-langs", `audio languages such as en,de, or "all" or "none"`)
-	flags.Var(&f.subtitles, "sub-langs", `subtitle languages such as en,de, or "all" or "none"`)
+	f.audio.register(cmd, "audio", "audio")
+	f.subtitles.register(cmd, "sub", "subtitle")
 	flags.Var((*durationValue)(&f.start), "start", "begin at this time, such as 90, 1m30s or 1:30")
 	flags.Var((*durationValue)(&f.duration), "duration", "end after this much media")
 	flags.BoolVar(&f.liveFromStart, "live-from-start", false, "begin a live stream at its oldest segment")
@@ -50,8 +49,6 @@ func (f *streamFlags) register(cmd *cobra.Command) {
 	f.network.register(cmd)
 	cmd.MarkFlagsMutuallyExclusive("start", "live-from-start")
 	completeWith(cmd, "quality", "best", "worst", "2160p", "1080p", "720p", "480p", "360p")
-	completeWith(cmd, "audio-langs", "all", "none")
-	completeWith(cmd, "sub-langs", "all", "none")
 }
 
 // options returns what the flags say, and zero for those not given. Its errors
@@ -60,8 +57,6 @@ func (f *streamFlags) options() (player.Options, error) {
 	options := player.Options{
 		Strict:      f.strict,
 		Variant:     f.quality.pick,
-		Audio:       player.Selection(f.audio),
-		Subtitles:   player.Selection(f.subtitles),
 		Duration:    f.duration,
 		Concurrency: f.concurrency,
 		Logger:      verboseLogger(f.cmd),
@@ -73,6 +68,12 @@ func (f *streamFlags) options() (player.Options, error) {
 		return options, usageErrorf("--duration must be above 0")
 	}
 	var err error
+	if options.Audio, err = f.audio.selection(); err != nil {
+		return options, err
+	}
+	if options.Subtitles, err = f.subtitles.selection(); err != nil {
+		return options, err
+	}
 	if options.Keys, err = f.keys.options(); err != nil {
 		return options, err
 	}
@@ -142,25 +143,4 @@ func bestUpTo(height int) player.VariantFunc {
 		}
 		return player.Best(variants)
 	}
-}
-
-// languagesValue is a flag that takes a list of languages, "all" or "none".
-type languagesValue player.Selection
-
-func (l *languagesValue) Type() string   { return "LIST" }
-func (l *languagesValue) String() string { return strings.Join(l.Languages, ",") }
-
-func (l *languagesValue) Set(text string) error {
-	words := strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return r == ',' || r == ' ' })
-	switch {
-	case len(words) == 0 || len(words) > 1 && slices.Contains(words, "none"):
-		return errors.New(`expected languages such as en,de, or "all" or "none"`)
-	case words[0] == "none":
-		*l = languagesValue{Mode: player.SelectNone}
-	case slices.Contains(words, "all"):
-		*l = languagesValue{Mode: player.SelectAll}
-	default:
-		*l = languagesValue{Mode: player.SelectEachLanguage, Languages: append(l.Languages, words...)}
-	}
-	return nil
 }
