@@ -72,6 +72,7 @@ const (
 	HoleMissing     HoleKind = "missing"     // segments could not be had
 	HoleEmpty       HoleKind = "empty"       // segments came without their frames
 	HoleDamaged     HoleKind = "damaged"     // frames, cues or a track were lost inside a segment
+	HoleAbsent      HoleKind = "absent"      // a declared track or interstitial is not there
 )
 
 // Loss reports whether the hole makes a download incomplete. The others are

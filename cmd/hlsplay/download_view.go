@@ -114,7 +114,7 @@ func (v *downloadView) end(result download.Result, err error) {
 		return
 	}
 	for _, hole := range result.Holes {
-		if hole.Loss() || !v.quiet && hole.Kind == download.HoleGap {
+		if hole.Loss() || !v.quiet && hole.Kind != download.HoleUndecodable {
 			v.status.println(holeText(hole))
 		}
 	}

@@ -105,7 +105,7 @@ func (f *playFlags) run(cmd *cobra.Command, src string) error {
 	ctx, cancel := context.WithCancel(cmd.Context())
 	defer cancel()
 	view := f.newView(cmd, cancel)
-	ledger := &loss.Ledger{NoVideo: options.Video.Mode == player.SelectNone}
+	ledger := losswatch.NewLedger(&options)
 	losses := losswatch.New(ledger, nil)
 	options.OnEvent = func(event player.Event) {
 		losses.Observe(event)

@@ -187,7 +187,7 @@ func TestPlayWithMissingMedia(t *testing.T) {
 }
 
 func TestPlayExitsWith3AfterAnEmptyOrDamagedSegment(t *testing.T) {
-	for kept, want := range map[int]string{0: `[\d.]+s of media is missing, in 1 hole`, 1000: "media is damaged in"} {
+	for kept, want := range map[int]string{0: ` 2s of media is missing, in 1 hole`, 1000: ` 2\.0\d*s of media is missing, in 1 hole`} {
 		origin := loopbackOrigin(t)
 		origin.Inject(hlstest.Rule{Path: "2.ts"}, hlstest.Rewrite(func(body []byte) []byte { return body[:kept] }))
 		got := runCommand(t, "play", origin.AddStream("show", hlstest.Stream{Tiny: true}), "--unpaced", "-q")
@@ -207,7 +207,7 @@ func TestLossesThatNoSegmentShowsEndIn3(t *testing.T) {
 		"no parameter sets": {"*.ts", func(body []byte) []byte { return bytes.ReplaceAll(body, []byte(sps), []byte(filler)) }, "4s", exitOK},
 		"a short segment": {"media.m3u8", func([]byte) []byte {
 			return []byte("#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:1,\n0.ts\n#EXTINF:2,\n1.ts\n#EXTINF:1,\n3.ts\n#EXT-X-ENDLIST\n")
-		}, `9\d\dms`, exitMissing},
+		}, `1\.0\d*s`, exitMissing},
 	} {
 		t.Run(name, func(t *testing.T) {
 			origin := loopbackOrigin(t)

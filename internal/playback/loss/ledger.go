@@ -9,8 +9,8 @@ import (
 // Ledger lists the holes of a stream, merged and each once. The zero value is
 // ready. Each input takes constant time, apart from a binary search.
 type Ledger struct {
-	// NoVideo is set if the pictures are not wanted.
-	NoVideo bool
+	// Unwanted are the tracks whose loss does not count.
+	Unwanted Tracks
 
 	book    book
 	trails  map[Rendition]*trail
@@ -23,7 +23,8 @@ func (l *Ledger) trail(r Rendition) *trail {
 		if l.trails == nil {
 			l.trails = map[Rendition]*trail{}
 		}
-		t = &trail{Rendition: r, wantsPictures: !l.NoVideo && r.Role != Audio}
+		t = &trail{Rendition: r, wanted: Tracks{Video: !l.Unwanted.Video && r.Role != Audio, Audio: !l.Unwanted.Audio}}
+		t.declared.Audio = r.Role == Audio
 		l.trails[r] = t
 	}
 	return t
@@ -37,6 +38,9 @@ func (l *Ledger) Loaded(r Rendition, segment Segment) {
 		l.book.withdraw(r.ID, Missing, segment.Position)
 		l.book.withdraw(r.ID, Empty, segment.Position+segment.Duration)
 	}
+	if t.loaded == nil {
+		t.began = segment.Position
+	}
 	t.loaded, t.reached = &segment, segment.Position+segment.Duration
 }
 
@@ -49,14 +53,24 @@ func (l *Ledger) Measured(r Rendition, segment Segment, spans []Span) {
 // Skipped takes a stretch that is not loaded: a [Gap], or one that is [Missing].
 func (l *Ledger) Skipped(r Rendition, hole Hole) {
 	t := l.trail(r)
-	hole.Role = r.Role
-	l.book.add(Entry{hole, r.ID, t.reached})
+	t.skip(&l.book, hole, t.reached)
 	t.reached += hole.Duration
 }
 
 // Emptied tells that the segment loaded last has no audio or video frames. That
 // is no hole if the frames around it turn out to join.
-func (l *Ledger) Emptied(r Rendition, cause string) { l.trail(r).emptied(&l.book, cause) }
+func (l *Ledger) Emptied(r Rendition, cause string) {
+	if t := l.trail(r); t.loaded != nil {
+		s := t.loaded
+		t.skip(&l.book, Hole{Kind: Empty, Position: s.Position, Duration: s.Duration, URL: s.URL, Cause: cause}, s.Position)
+	}
+}
+
+// Declared tells which tracks a multivariant playlist says that a rendition has.
+func (l *Ledger) Declared(r Rendition, tracks Tracks) { l.trail(r).declared = tracks }
+
+// Final tells the number of a rendition's last segment, once its playlist has ended.
+func (l *Ledger) Final(r Rendition, sequence uint64) { l.trail(r).final = &sequence }
 
 // Enter takes any other hole, such as a [Damaged] or [Undecodable] segment.
 func (l *Ledger) Enter(r Rendition, hole Hole) {
@@ -97,8 +111,9 @@ func (l *Ledger) Holes() []Hole {
 		holes = append(holes, e.Hole)
 	}
 	rank := func(role Role) int { return slices.Index([]Role{Main, Audio, Subtitles}, role) }
+	harm := func(kind Kind) int { return slices.Index([]Kind{Absent, Undecodable, Gap}, kind) } // losses first
 	slices.SortStableFunc(holes, func(a, b Hole) int {
-		return cmp.Or(cmp.Compare(a.Position, b.Position), cmp.Compare(rank(a.Role), rank(b.Role)))
+		return cmp.Or(cmp.Compare(a.Position, b.Position), cmp.Compare(rank(a.Role), rank(b.Role)), cmp.Compare(harm(a.Kind), harm(b.Kind)))
 	})
 	return holes
 }

@@ -51,7 +51,7 @@ func (l *list) add(next Entry) {
 // merged returns an entry that covers two, with the URL and cause of the older.
 func merged(older, newer Entry) Entry {
 	end := max(older.end(), newer.end())
-	if newer.Position < older.Position-sameTime {
+	if newer.Position < older.Position {
 		older.Position, older.Listed = newer.Position, newer.Listed
 	}
 	older.Duration = end - older.Position

@@ -35,11 +35,12 @@ const (
 	Missing     Kind = "missing"     // segments could not be had
 	Empty       Kind = "empty"       // segments came without their frames
 	Damaged     Kind = "damaged"     // frames, cues or a track were lost inside a segment
+	Absent      Kind = "absent"      // a declared track or interstitial is not there
 )
 
 // IsLoss reports whether a hole of this kind makes the media incomplete. The
 // others are part of the stream as it was published.
-func (k Kind) IsLoss() bool { return k != Gap && k != Undecodable }
+func (k Kind) IsLoss() bool { return k != Gap && k != Undecodable && k != Absent }
 
 // Rendition names a sequence of segments that follow on from each other.
 type Rendition struct {
@@ -76,8 +77,10 @@ type Entry struct {
 
 // Segment is a segment or part that has been loaded.
 type Segment struct {
-	URL      string // redacted
-	Sequence uint64 // the media sequence number, which the parts of a segment share
+	// URL is the segment's, and Playlist that of the playlist which lists it. Both are redacted.
+	URL, Playlist string
+	Part          bool
+	Sequence      uint64 // the media sequence number, which the parts of a segment share
 	// Position and Duration are by the playlist.
 	Position, Duration time.Duration
 	// Discontinuity is set if the timestamps begin anew here.
@@ -86,10 +89,17 @@ type Segment struct {
 	WellFormed bool
 }
 
+// Tracks is a set of kinds of track.
+type Tracks struct{ Video, Audio bool }
+
 // Span is what a segment holds of one audio or video track, on the container's clock.
 type Span struct {
-	Video      bool
-	Start, End time.Duration // of presentation
+	ID          int // as the container has it
+	Video       bool
+	Samples     int
+	Start, End  time.Duration // of presentation
+	DecodeStart time.Duration // of the first sample
+	Wraps       bool          // the clock is MPEG's, with 33 bits
 	// HasKeyframe is set for video of which some picture can be decoded.
 	HasKeyframe bool
 }

@@ -3,6 +3,7 @@ package losswatch
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/playback/loss"
@@ -19,6 +20,8 @@ var holeOfWarning = map[player.WarningCode]loss.Kind{
 	player.WarnUnsupportedTrack: loss.Damaged,
 	player.WarnSwitchHole:       loss.Damaged,
 	player.WarnBadSubtitle:      loss.Damaged,
+	player.WarnEmptyTrack:       loss.Absent,
+	player.WarnInterstitial:     loss.Absent,
 }
 
 // Watcher feeds a ledger. It belongs to the goroutine that gets the events.
@@ -37,6 +40,11 @@ type followed struct {
 	// listing is the playlist as it has been since grewAt, or nil if it never loaded.
 	listing *playlist.Media
 	grewAt  time.Time
+}
+
+// NewLedger returns a ledger for playback with some options.
+func NewLedger(options *player.Options) *loss.Ledger {
+	return &loss.Ledger{Unwanted: loss.Tracks{Video: options.Video.Mode == player.SelectNone, Audio: options.Audio.Mode == player.SelectNone}}
 }
 
 // New returns a watcher. idOf gives a stream's [loss.Rendition.ID]. It may be nil
@@ -83,6 +91,8 @@ func (w *Watcher) Observe(event player.Event) {
 			hole.Kind, hole.Cause = loss.Missing, fmt.Sprint(event.Err)
 		}
 		w.ledger.Skipped(w.Rendition(event.Stream), hole)
+	case player.VariantChanged:
+		w.ledger.Declared(w.Rendition(event.Stream), declaredTracks(event.Variant))
 	case player.Warning:
 		w.warned(event)
 	case player.InterstitialEnded:
@@ -94,6 +104,9 @@ func (w *Watcher) reloaded(event player.PlaylistLoaded) {
 	if listing, ok := event.Playlist.(*playlist.Media); ok {
 		if f := w.follow(event.Stream); event.Changed || f.listing == nil {
 			f.listing, f.grewAt = listing, time.Now()
+		}
+		if n := len(listing.Segments); n > 0 && !listing.Live() {
+			w.ledger.Final(w.Rendition(event.Stream), listing.Segments[n-1].Sequence)
 		}
 	}
 }
@@ -124,9 +137,23 @@ func (w *Watcher) End(live bool, tracks []media.Track) {
 	w.ledger.End()
 }
 
+// declaredTracks returns what a variant's own segments must hold, by its CODECS.
+func declaredTracks(variant *playlist.Variant) (tracks loss.Tracks) {
+	for _, name := range variant.Codecs {
+		switch family, _, _ := strings.Cut(strings.ToLower(name), "."); family {
+		case "avc1", "avc3", "hvc1", "hev1", "dvh1", "dvhe", "av01", "vp09":
+			tracks.Video = variant.Video == ""
+		case "mp4a", "ac-3", "ec-3", "opus", "flac":
+			tracks.Audio = variant.Audio == ""
+		}
+	}
+	return tracks
+}
+
 func segmentOf(event player.SegmentLoaded) loss.Segment {
 	return loss.Segment{
-		URL: event.URL, Sequence: event.Segment.Sequence, Position: event.Position, Duration: event.Duration,
+		URL: event.URL, Playlist: event.Stream.URL, Part: event.Part >= 0,
+		Sequence: event.Segment.Sequence, Position: event.Position, Duration: event.Duration,
 		Discontinuity: event.Segment.Discontinuity && event.Part <= 0, WellFormed: event.Container != "",
 	}
 }
@@ -134,7 +161,10 @@ func segmentOf(event player.SegmentLoaded) loss.Segment {
 func spansOf(event player.SegmentMeasured) (spans []loss.Span) {
 	for _, span := range event.Tracks {
 		if kind := span.Track.Kind; kind == media.Video || kind == media.Audio {
-			spans = append(spans, loss.Span{Video: kind == media.Video, Start: span.Start, End: span.End, HasKeyframe: len(span.Keyframes) > 0})
+			spans = append(spans, loss.Span{
+				ID: span.Track.ID, Video: kind == media.Video, Samples: span.Samples,
+				Start: span.Start, End: span.End, DecodeStart: span.DecodeStart, Wraps: span.Wraps, HasKeyframe: len(span.Keyframes) > 0,
+			})
 		}
 	}
 	return spans
