@@ -69,6 +69,7 @@ func (c *copying) run(ctx context.Context) (brokeOff, err error) {
 	}
 	defer stream.Close()
 	main, variant := stream.Main()
+	c.source.breaks.look(main)
 	head := &copyHead{Identity: c.source.identify(variant, main), Playlists: stream.Playlists(), Multivariant: stream.Multivariant(c.folderURL())}
 	if err := c.adopt(saved, head); err != nil {
 		return nil, err
@@ -92,6 +93,9 @@ func (c *copying) run(ctx context.Context) (brokeOff, err error) {
 		return nil, c.noMedia()
 	case ctx.Err() != nil:
 		err = nil
+	}
+	if !live { // The reloads of a live copy are not seen here.
+		c.source.breaks.conclude(c.meter.notice)
 	}
 	return err, c.finish()
 }

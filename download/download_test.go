@@ -206,10 +206,17 @@ func TestSkipAds(t *testing.T) {
 			}
 		}
 		r := newRig(t, stream)
-		result := r.mustRun(name, download.Options{Player: player.Options{SkipAdBreaks: true}})
+		var notices []string
+		options := download.Options{Player: player.Options{SkipAdBreaks: true}, OnNotice: func(text string) { notices = append(notices, text) }}
+		result := r.mustRun(name, options)
 		assert.Equal(t, during(0, 6, 10, 20), pictures(t, r.path(name)))
 		assert.InDelta(t, 16, result.Duration.Seconds(), 0.3)
 		assert.Len(t, r.segments(), 16)
+		assert.Empty(t, notices)
+
+		r.url = r.AddStream("unmarked", plain)
+		r.mustRun("unmarked-"+name, options)
+		assert.Equal(t, []string{"found no ad break to skip: the playlist marks none"}, notices)
 	})
 }
 
@@ -252,8 +259,10 @@ func TestChangeThatOneFileCannotCarry(t *testing.T) {
 	require.Equal(t, []string{"out.002.mp4", "out.mp4"}, r.files())
 	assert.Equal(t, during(0, 4), pictures(t, r.path("out.mp4")))
 	assert.Equal(t, during(4, 8), pictures(t, r.path("out.002.mp4")))
-	require.Len(t, notices, 1)
+	require.Len(t, notices, 2)
 	assert.Contains(t, notices[0], "out.002.mp4")
+	assert.Contains(t, notices[1], ".ts gives one file")
+	assert.Len(t, r.mustRun("out.ts", download.Options{}).Files, 1)
 }
 
 func TestProgress(t *testing.T) {

@@ -7,11 +7,13 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
+	"github.com/abema/go-mp4"
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/download"
@@ -71,7 +73,7 @@ func (tr *trial) resume(t *testing.T, dir string, stopped error) {
 		result, err := tr.runIn(t, dir, new(faultFS))
 		require.NoError(t, err)
 		require.Len(t, result.Files, len(tr.want.Files))
-		require.Equal(t, tr.want.Holes, result.Holes)
+		require.Equal(t, rounded(tr.want.Holes), rounded(result.Holes))
 		require.InDelta(t, tr.want.Duration.Seconds(), result.Duration.Seconds(), 0.2)
 	}
 	names := tree(t, tr.dir)
@@ -79,6 +81,15 @@ func (tr *trial) resume(t *testing.T, dir string, stopped error) {
 	for _, name := range names {
 		requireSameMedia(t, tr.path(name), filepath.Join(dir, name))
 	}
+}
+
+// rounded drops the microseconds, which depend on what had been loaded when a hole was met.
+func rounded(holes []download.Hole) (all []download.Hole) {
+	for _, hole := range holes {
+		hole.Position, hole.Duration = hole.Position.Round(time.Millisecond), hole.Duration.Round(time.Millisecond)
+		all = append(all, hole)
+	}
+	return all
 }
 
 func tree(t *testing.T, dir string) (names []string) {
@@ -172,8 +183,11 @@ var resumable = []struct {
 }
 
 // killRepeatedly stops each kind of download at some points, twice in a row.
-func killRepeatedly(t *testing.T, stream hlstest.Stream, points int) {
+func killRepeatedly(t *testing.T, stream hlstest.Stream, points int, except ...string) {
 	for _, kind := range resumable {
+		if slices.Contains(except, kind.name) {
+			continue
+		}
 		t.Run(kind.name, func(t *testing.T) {
 			tr := newTrial(t, stream, kind.name, kind.options)
 			random := rand.New(rand.NewPCG(7, 7))
@@ -203,4 +217,31 @@ func TestResumeFromAnEarlierRecordIfTheFileIsShort(t *testing.T) {
 		tr.resume(t, dir, stopped)
 		require.NotContains(t, strings.Join(tr.segments(), " "), "v0/0.ts")
 	}
+}
+
+// patchy has holes in its sound, in its pictures and in both.
+func patchy() hlstest.Stream {
+	stream := awkward
+	stream.Duration, stream.Audio = 12*time.Second, []hlstest.Rendition{{Language: "en"}}
+	stream.Splice = nil
+	stream.Edit = func(s *hlstest.Segment) {
+		s.Gap = s.Source == "a0" && (s.Index == 2 || s.Index == 8) || s.Source == "v0" && (s.Index == 5 || s.Index == 8)
+	}
+	return stream
+}
+
+func TestFillersSurviveKills(t *testing.T) {
+	r := newRig(t, patchy())
+	result, frames, fillers := r.mustRun("out.mp4", download.Options{}), 0, 0
+	eachMP4Sample(t, r.path("out.mp4"), func(track *mp4.Track, _ *mp4.Sample, data []byte) {
+		if track.Codec == mp4.CodecMP4A {
+			if frames++; isFiller(data) {
+				fillers++
+			}
+		}
+	})
+	require.InDelta(t, result.Duration.Seconds(), float64(frames)*0.128, 0.128, "the sound, laid end to end, lasts as long as the file")
+	require.GreaterOrEqual(t, fillers, 15)
+	// Where a file would lie wholly in a hole of the sound, a resumed run may split once more.
+	killRepeatedly(t, patchy(), 8, "size.mp4")
 }

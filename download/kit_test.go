@@ -23,6 +23,7 @@ import (
 	"github.com/hlsplay/hlsplay/download"
 	"github.com/hlsplay/hlsplay/hlstest"
 	"github.com/hlsplay/hlsplay/internal/check/testtool"
+	"github.com/hlsplay/hlsplay/internal/format/silence"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 )
@@ -135,6 +136,9 @@ func frames(t *testing.T, path string) []hlstest.Frame {
 	var all []hlstest.Frame
 	add := func(data []byte) {
 		frame, ok := hlstest.Identify(data)
+		if !ok && isFiller(data) {
+			return
+		}
 		require.True(t, ok, "a sample of %s is foreign", path)
 		all = append(all, frame)
 	}
@@ -153,6 +157,12 @@ func frames(t *testing.T, path string) []hlstest.Frame {
 		return nil
 	}))
 	return all
+}
+
+// isFiller reports whether a frame is the silence that fills holes in stereo AAC.
+func isFiller(data []byte) bool {
+	stereo := &media.Track{Codec: media.AAC, Config: []byte{0x11, 0x90}}
+	return bytes.Equal(data, silence.For(stereo).Frame(nil))
 }
 
 // play plays an offline copy or an MPEG-TS file.

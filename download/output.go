@@ -24,8 +24,9 @@ type output struct {
 	notice noticeFunc
 	// beforeFirst is called before the first file is made.
 	beforeFirst func() error
-	// lose is told of a cue that has come after its file was closed.
-	lose func(cue media.Sample)
+	// lose is told of a cue that has come after its file was closed, and of a
+	// picture that refers to lost ones.
+	lose func(sample media.Sample)
 
 	tracks   []media.Track
 	hasVideo bool
@@ -37,6 +38,7 @@ type output struct {
 	splice   *splice
 	handover *handover
 	closed   []closedFile
+	hinted   bool // the user has been told how to get one file
 	// err is the first failure to write. It tells ours from the stream's.
 	err error
 }
@@ -127,6 +129,10 @@ func (o *output) write(sample media.Sample) error {
 		o.lose(sample)
 		return nil
 	}
+	if sample.Track.Kind == media.Video && !o.current.mender.Pictures.Admit(&sample) {
+		o.lose(sample)
+		return nil
+	}
 	err := o.current.write(sample)
 	if err != nil && errors.Is(err, sink.ErrFormatChange) && o.dest.pipe == nil && o.current.filled {
 		return o.cut(sample, err)
@@ -167,6 +173,10 @@ func (o *output) cut(sample media.Sample, change error) error {
 	o.current = next
 	if path := o.dest.path(fileID{Number: number}); change != nil {
 		o.notice("going on in %s: %v", path, change)
+		if !o.hinted && o.dest.format != formatTS && !o.dest.splits() {
+			o.hinted = true
+			o.notice("%s", oneFileHint(o.tracks))
+		}
 	} else {
 		o.notice("going on in %s", path)
 	}

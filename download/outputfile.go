@@ -34,6 +34,7 @@ type outputFile struct {
 	file   disk.File // nil for a pipe
 	writer container
 	sides  []*side
+	mender mender
 
 	filled bool // it has audio or video
 	// begin is the time of the first picture or, without one, the first sound.
@@ -61,6 +62,8 @@ type fileState struct {
 	Pictured bool          `json:"pictured"`
 	Begin    time.Duration `json:"begin"`
 	End      time.Duration `json:"end"`
+	// Mender is nil in a journal of version 1.
+	Mender *mender `json:"mender,omitempty"`
 }
 
 type sideState struct {
@@ -98,6 +101,11 @@ func resumeFile(dest *destination, state fileState) (_ *outputFile, err error) {
 	if f.file, err = dest.fs.OpenFile(f.partPath(""), os.O_RDWR); err != nil {
 		return nil, err
 	}
+	if state.Mender != nil {
+		f.mender = *state.Mender
+	} else if f.mender, err = inheritedMender(f.file, dest.format, state.Writer); err != nil {
+		return nil, err
+	}
 	if dest.format == formatTS {
 		f.writer, err = sink.ResumeTS(f.file, state.Writer)
 	} else {
@@ -129,7 +137,13 @@ func (f *outputFile) subtitleOptions() sink.SubtitleOptions {
 
 func (f *outputFile) write(sample media.Sample) error {
 	track := sample.Track
-	if err := f.writer.WriteSample(sample); err != nil {
+	var err error
+	if track.Kind == media.Audio && f.dest.pipe == nil {
+		err = f.mender.writeSound(f.writer, f.dest.format, &sample)
+	} else {
+		err = f.writer.WriteSample(sample)
+	}
+	if err != nil {
 		return err
 	}
 	switch video := track.Kind == media.Video; {
@@ -222,7 +236,7 @@ func (f *outputFile) sync() error {
 
 // state describes the last flush.
 func (f *outputFile) state() fileState {
-	state := fileState{Number: f.number, Writer: f.writer.State(), Filled: f.filled, Pictured: f.pictured, Begin: f.begin, End: f.end()}
+	state := fileState{Number: f.number, Writer: f.writer.State(), Filled: f.filled, Pictured: f.pictured, Begin: f.begin, End: f.end(), Mender: &f.mender}
 	for _, s := range f.sides {
 		state.Sides = append(state.Sides, sideState{s.label, s.track, s.writer.State()})
 	}

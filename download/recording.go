@@ -51,10 +51,10 @@ func (r *recording) download(ctx context.Context) (Result, error) {
 }
 
 func (r *recording) reset() {
-	r.ledger = &loss.Ledger{NoVideo: r.source.player.Video.Mode == player.SelectNone}
+	r.ledger = losswatch.NewLedger(&r.source.player)
 	r.losses = losswatch.New(r.ledger, renditionID)
 	r.witness, r.standstill = witness{}, standstill{liveTimeout: r.source.player.LiveTimeout}
-	r.out = &output{dest: r.dest, notice: r.meter.notice, beforeFirst: r.log.begin, lose: r.loseCue}
+	r.out = &output{dest: r.dest, notice: r.meter.notice, beforeFirst: r.log.begin, lose: r.lose}
 	r.meter.resume(0, 0)
 }
 
@@ -90,6 +90,7 @@ func (r *recording) open(ctx context.Context, from *record) error {
 			return err
 		}
 		main := r.player.Playlist()
+		r.source.breaks.look(main)
 		r.log.identity = r.source.identify(r.player.Stats().Variant, main)
 		return r.source.checkBegun(main)
 	})
@@ -148,6 +149,7 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 // observe takes each of the player's events.
 func (r *recording) observe(event player.Event) {
 	r.losses.Observe(event)
+	r.source.breaks.observe(event)
 	if r.standstill.observe(event, time.Now()) {
 		r.player.Finish()
 	}
@@ -162,10 +164,14 @@ func (r *recording) observe(event player.Event) {
 	}
 }
 
-func (r *recording) loseCue(cue media.Sample) {
-	r.ledger.Enter(loss.Rendition{Role: loss.Subtitles, ID: strconv.Itoa(cue.Track.ID)}, loss.Hole{
-		Kind: loss.Damaged, Position: cue.Time(), Duration: cue.EndTime() - cue.Time(), Cause: "the cues came after their file had been closed",
-	})
+// lose enters a sample that the output has left out.
+func (r *recording) lose(sample media.Sample) {
+	from := loss.Rendition{Role: loss.Subtitles, ID: strconv.Itoa(sample.Track.ID)}
+	hole := loss.Hole{Kind: loss.Damaged, Position: sample.Time(), Duration: sample.EndTime() - sample.Time(), Cause: "the cues came after their file had been closed"}
+	if sample.Track.Kind == media.Video {
+		from.Role, hole.Kind, hole.Cause = loss.Main, loss.Undecodable, "the pictures refer to others that lie in a hole"
+	}
+	r.ledger.Enter(from, hole)
 }
 
 // checkpoint saves the state at the end of a segment.
@@ -192,6 +198,7 @@ func (r *recording) savePoint(state []byte) error {
 
 func (r *recording) finish() error {
 	r.meter.enter(PhaseFinishing)
+	r.source.breaks.conclude(r.meter.notice)
 	r.losses.End(r.log.identity.Live, r.out.tracks)
 	if err := r.out.finish(); err != nil {
 		return err

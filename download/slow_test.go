@@ -170,7 +170,6 @@ video.onerror = () => report(video.error.message)
 </script>`
 
 func TestChangeOfResolutionPlaysAndSeeksInChromium(t *testing.T) {
-	chromium := testtool.Need(t, "chromium")
 	r := newRig(t, plain)
 	for _, size := range []string{"160x96", "320x176"} {
 		testtool.Run(t, r.dir, "ffmpeg", strings.Fields("-v error -f lavfi -i testsrc2=s="+size+" -f lavfi -i sine -t 2 -c:v libx264 -g 10 -c:a aac "+size+".ts")...)
@@ -179,7 +178,13 @@ func TestChangeOfResolutionPlaysAndSeeksInChromium(t *testing.T) {
 		"#EXT-X-DISCONTINUITY\n#EXTINF:2,\n320x176.ts\n#EXT-X-DISCONTINUITY\n#EXTINF:2,\n160x96.ts\n#EXT-X-ENDLIST\n"), 0o600))
 	r.url = r.path("in.m3u8")
 	require.Len(t, r.mustRun("out.mp4", download.Options{}).Files, 1)
+	assert.Equal(t, "6 320 160 320 160", r.inChromium(playerPage))
+}
 
+// inChromium opens a page beside out.mp4, and returns what it posts to /report.
+func (r *rig) inChromium(html string) (report string) {
+	t := r.t
+	chromium := testtool.Need(t, "chromium")
 	require.NoError(t, r.Listen())
 	reports := make(chan string, 4)
 	r.AddFile("/out.mp4", read(t, r.path("out.mp4")))
@@ -189,7 +194,7 @@ func TestChangeOfResolutionPlaysAndSeeksInChromium(t *testing.T) {
 	}))
 	page := r.Handle("/page", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/html")
-		_, _ = io.WriteString(w, playerPage)
+		_, _ = io.WriteString(w, html)
 	}))
 	args := []string{
 		"--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update",
@@ -205,11 +210,11 @@ func TestChangeOfResolutionPlaysAndSeeksInChromium(t *testing.T) {
 	browser.Cancel, browser.WaitDelay = func() error { return browser.Process.Signal(os.Interrupt) }, 10*time.Second
 	require.NoError(t, browser.Start())
 	select {
-	case report := <-reports:
-		assert.Equal(t, "6 320 160 320 160", report)
+	case report = <-reports:
 	case <-ctx.Done():
 		t.Error("the browser has not reported")
 	}
 	cancel()
 	_ = browser.Wait() // It was interrupted.
+	return report
 }

@@ -27,12 +27,15 @@ type source struct {
 	wait          time.Duration // as [Options.Wait]
 	waited        bool          // the stream began while we were waiting for it
 	notice        noticeFunc
+
+	breaks breakSearch
 }
 
 func newSource(url string, o *Options, notice noticeFunc) *source {
 	return &source{
 		url: url, player: o.Player, optionsDigest: o.digest(),
 		start: o.Start, liveFromStart: o.LiveFromStart, wait: o.Wait, notice: notice,
+		breaks: breakSearch{fruitless: o.Player.SkipAdBreaks},
 	}
 }
 

@@ -41,7 +41,8 @@ func (o *output) welcome(first *media.Sample) {
 	if p := o.current; first.Track.Kind == media.Video && p.filled && !p.pictured {
 		since = min(since, p.begin) // A resumed run may begin right at the splice.
 	}
-	if first.DecodeTime() > since+spliceTime {
+	// The player does not flag the first sample of a resumed run either.
+	if first.DecodeTime() > since+spliceTime || first.Track.Kind == media.Video && o.current.mender.Pictures.FollowsHole(first) {
 		first.Flags |= media.Discontinuity
 	}
 }

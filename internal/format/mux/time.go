@@ -63,3 +63,9 @@ func (c *Clock) Settle(fallback time.Duration) {
 	}
 	c.Known, c.Settled = true, true
 }
+
+// Span is the decode times of the first and the latest sample of a track.
+type Span struct {
+	Track       int // its ID
+	First, Last time.Duration
+}

@@ -239,3 +239,13 @@ func (w *Writer) loadCheckpoint(payload []byte) error {
 	}
 	return nil
 }
+
+// Spans tells how far each track that has samples has come.
+func (w *Writer) Spans() (spans []mux.Span) {
+	for _, t := range w.tracks {
+		if t.Cursor.Started {
+			spans = append(spans, mux.Span{Track: t.Declared.ID, First: t.Declared.Time(t.FirstDTS), Last: t.Declared.Time(t.Cursor.Last)})
+		}
+	}
+	return spans
+}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"slices"
+	"time"
 
 	"github.com/hlsplay/hlsplay/internal/format/mux"
 	"github.com/hlsplay/hlsplay/media"
@@ -96,4 +97,16 @@ func (w *Writer) describeProgram() {
 		w.state.PMTSum, w.state.PMTVersion, w.tablesDue = sum, w.state.PMTVersion+1, true
 	}
 	w.pmt = section(pmtTable, w.state.PMTVersion, body)
+}
+
+// Spans tells how far each stream that has samples has come. The first times are
+// not kept, so First is the same as Last.
+func (w *Writer) Spans() (spans []mux.Span) {
+	for _, s := range w.state.Streams {
+		if s.Cursor.Started {
+			last := time.Duration(media.Rescale(s.Cursor.Last-timeOffset, clockRate, int64(time.Second)))
+			spans = append(spans, mux.Span{Track: s.ID, First: last, Last: last})
+		}
+	}
+	return spans
 }
