@@ -45,7 +45,8 @@ func (dolby) Frame(neighbour []byte) (frame []byte) {
 		if w.size+trailerBits > 8*s.Size {
 			return nil
 		}
-		data := append(w.data, make([]byte, s.Size-crcSize-len(w.data))...)
+		data := make([]byte, s.Size-crcSize)
+		copy(data, w.data)
 		if !s.Enhanced {
 			fiveEighths := 2 * (s.Size/4 + s.Size/16)
 			binary.BigEndian.PutUint16(data[2:], leadingCRC16(data[4:fiveEighths]))
