@@ -70,6 +70,27 @@ var contentCases = map[string]struct {
 		`<body begin="10s"><div begin="1s" end="6s"><p begin="1s" end="2s">a</p><p begin="3s" dur="9s">b</p><p begin="7s">c</p></div></body>`,
 		[]string{"12-13 a", "14-16 b"},
 	},
+	"set changes display and style for a time": {
+		`<body><div><p begin="1s" end="9s" s:display="none"><set begin="1s" dur="4s" s:display="auto"/>a <span><set begin="3s" s:fontStyle="italic"/>b</span></p></div></body>`,
+		[]string{"2-4 a b", "4-6 a <i>b</i>"},
+	},
+	"hidden text is left out, unless a descendant shows": {
+		`<body><div><p end="1s">a<br/><span s:visibility="hidden">b <span s:visibility="visible">c</span></span></p><p s:visibility="hidden">d</p></div></body>`,
+		[]string{"0-1 a\nc"},
+	},
+	"a region shows text only in its own time": {
+		`<head><layout><region xml:id="r" begin="2s" end="8s"><set begin="2s" end="3s" s:visibility="hidden"/></region></layout></head>` +
+			`<body><div><p region="r">a</p></div></body>`,
+		[]string{"2-4 a", "5-8 a"},
+	},
+	"each region has its cue, and text outside them none": {
+		`<head><layout><region xml:id="r"/><region xml:id="q"/></layout></head><body><div><p end="1s">x<span region="r">a</span><span region="q">b</span></p></div></body>`,
+		[]string{"0-1 a", "0-1 b"},
+	},
+	"a set neither delays nor lengthens a sequence": {
+		`<body><div timeContainer="seq"><set dur="9s" s:fontWeight="bold"/><p dur="1s">a</p><p begin="1s" dur="1s">b</p></div></body>`,
+		[]string{"0-1 <b>a</b>", "2-3 <b>b</b>"},
+	},
 	"the earlier of end and dur wins": {
 		`<body><div><p begin="2s" dur="1s" end="9s">b</p><p begin="1s" dur="9s" end="2s">a</p></div></body>`,
 		[]string{"1-2 a", "2-3 b"},

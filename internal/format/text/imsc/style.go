@@ -20,11 +20,13 @@ const (
 	origin
 	extent
 	writingMode
+	visibility
 	propertyCount
 )
 
 var propertyNames = [propertyCount]string{
 	"fontStyle", "fontWeight", "textDecoration", "textAlign", "display", "displayAlign", "origin", "extent", "writingMode",
+	"visibility",
 }
 
 // maxValueSize is more than any valid value needs. A value is read again for
@@ -56,11 +58,10 @@ func (s style) tags() text.Style {
 	return tags
 }
 
-// stylesheet holds the styles and regions of a document.
+// stylesheet holds the styles of a document.
 type stylesheet struct {
 	unresolved map[string]*element
 	resolved   map[string]style
-	regions    map[string]*style
 	// screen is the width and height of the root container in each unit.
 	screen map[string][2]float64
 }
@@ -69,7 +70,6 @@ func newStylesheet(root *element) *stylesheet {
 	s := &stylesheet{
 		unresolved: map[string]*element{},
 		resolved:   map[string]style{},
-		regions:    map[string]*style{},
 		screen:     map[string][2]float64{"%": {100, 100}, "rw": {100, 0}, "rh": {0, 100}, "c": {32, 15}},
 	}
 	if size, units, ok := lengths(root.attr(styleNamespace, "extent")); ok && units == [2]string{"px", "px"} {
@@ -80,11 +80,6 @@ func newStylesheet(root *element) *stylesheet {
 	}
 	for e := range root.all("style") {
 		s.unresolved[e.id()] = e
-	}
-	for e := range root.all("region") { // Shaka Packager puts them in the body
-		if id := e.id(); id != "" {
-			s.regions[id] = new(s.specified(e, 0))
-		}
 	}
 	return s
 }

@@ -76,11 +76,18 @@ func (c *clock) schedule(e *element, base time.Duration, inSequence bool) error 
 	}
 	e.begin = add(base, begin)
 	e.end = e.begin
-	if e.isText() && !inSequence {
+	if e.isText() && !inSequence || e.name == "set" || e.name == "region" {
 		e.end = forever
 	}
 	sequence := e.attr(noNamespace, "timeContainer") == "seq"
 	for _, child := range e.children {
+		if child.name == "region" { // It counts from the start of the document.
+			continue
+		}
+		if child.name == "set" { // It neither waits for its siblings, nor makes its parent last.
+			err = cmp.Or(err, c.schedule(child, e.begin, false))
+			continue
+		}
 		childBase := e.begin
 		if sequence {
 			childBase = e.end

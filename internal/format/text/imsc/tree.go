@@ -182,7 +182,7 @@ func (e *element) add(child *element) {
 	switch child.name {
 	case "br":
 		e.addText("\n", true)
-	case "head", "styling", "style", "layout", "region", "body", "div", "p", "span", "image":
+	case "head", "styling", "style", "layout", "region", "body", "div", "p", "span", "set", "image":
 		e.children = append(e.children, child)
 	}
 }
