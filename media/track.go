@@ -32,6 +32,9 @@ const (
 	H265 Codec = "h265" // hvcC; NAL units, each behind a 4-byte length
 	AV1  Codec = "av1"  // av1C; one temporal unit
 	VP9  Codec = "vp9"  // vpcC; one frame or superframe
+	// MPEG2Video is also MPEG-1. Config is the sequence header and any extension,
+	// and a sample one frame with the headers before it; both have start codes.
+	MPEG2Video Codec = "mpeg2video"
 )
 
 // Audio codecs. Config is the payload of the MP4 box named beside each.
@@ -42,6 +45,8 @@ const (
 	EAC3 Codec = "eac3" // dec3; six blocks, dependent substreams included
 	Opus Codec = "opus" // dOps
 	FLAC Codec = "flac" // dfLa
+	PCMA Codec = "pcma" // no Config; G.711 A-law, a byte for each tick
+	PCMU Codec = "pcmu" // no Config; G.711 mu-law, a byte for each tick
 )
 
 // Subtitle codecs. The name tells where the cue came from. Data is always
@@ -51,6 +56,8 @@ const (
 	WebVTT Codec = "webvtt"
 	IMSC   Codec = "imsc"
 	CEA608 Codec = "cea608"
+	// DTVCC is a CEA-708 caption service, decoded. [CEA708] is the raw data.
+	DTVCC Codec = "dtvcc"
 )
 
 // Metadata codecs.
@@ -59,10 +66,11 @@ const (
 	EMSG   Codec = "emsg"   // the message data of an emsg box; see [Sample.Message]
 	SCTE35 Codec = "scte35" // one splice_info_section
 	CEA708 Codec = "cea708" // one picture's cc_data triplets, undecoded
+	KLV    Codec = "klv"    // the SMPTE 336 items of one moment
 )
 
-// Unknown is an fMP4 track whose samples pass through untouched.
-// [Track.SampleEntry] describes it.
+// Unknown is a track whose samples pass through untouched. [Track.SampleEntry]
+// describes one from fMP4, and [Track.Elementary] one from MPEG-TS.
 const Unknown Codec = "unknown"
 
 // Track describes a series of samples. A Track is never modified once it has
@@ -80,21 +88,46 @@ type Track struct {
 	CodecString string
 	// Config sets up a decoder. The [Codec] constants give its format.
 	Config []byte
-	// SampleEntry is the whole MP4 sample entry box of an [Unknown] track, and
-	// of fMP4 video whose entry describes colour, HDR or Dolby Vision. Of the
-	// decoder's set-up, Config has the current form.
+	// SampleEntry is the whole MP4 sample entry box of an [Unknown] track, and of
+	// any fMP4 track whose entry says more than the other fields can, such as
+	// colour, cropping or layers. Of the decoder's set-up, Config has the current form.
 	SampleEntry []byte
+	// Elementary is set on an [Unknown] track from MPEG-TS.
+	Elementary *ElementaryStream `json:",omitempty"`
 
 	Width, Height int // video, in pixels
 	// PixelAspect is a pixel's width and height; zero if unknown.
 	PixelAspect [2]int
-	SampleRate  int // audio, in Hz
-	Channels    int // audio
+	// Display is set on video that is to be turned, mirrored or cropped.
+	Display    *Display `json:",omitempty"`
+	SampleRate int      // audio, in Hz
+	Channels   int      // audio
 
 	Language string // BCP 47 or ISO 639-2; empty if unknown
 	Name     string // the rendition's name, or a caption channel such as "CC1"
 	Default  bool   // the stream prefers this track among those of its kind
 	Forced   bool   // subtitles meant for every viewer
+}
+
+// ElementaryStream is what MPEG-TS says of a stream that is passed on unread.
+// A sample is the payload of one PES packet, or one section if ID is 0. Streams
+// that are neither audio nor video, DVB subtitles and teletext among them, are
+// of the kind [Metadata].
+type ElementaryStream struct {
+	Format      string // for people, such as "DTS" or "teletext"
+	Type        uint8  // stream_type in the PMT
+	ID          uint8  // stream_id of its PES packets
+	Descriptors []byte // as in the PMT
+}
+
+// Display is how an MP4 track header places the pictures on the screen.
+type Display struct {
+	// Matrix is a, b, u, c, d, v, x, y, w of ISO/IEC 14496-12, 6.2.2. u, v and w
+	// have 30 bits after the binary point, and the others 16.
+	Matrix [9]int32
+	// Width and Height are the size before Matrix applies, with 16 bits after the
+	// binary point. They are zero if the pictures' own size serves.
+	Width, Height uint32
 }
 
 // Time converts ticks of the track to the nearest nanosecond.
@@ -112,5 +145,14 @@ func (t *Track) SameFormat(other *Track) bool {
 	return t.Kind == other.Kind && t.Codec == other.Codec &&
 		t.Width == other.Width && t.Height == other.Height && t.PixelAspect == other.PixelAspect &&
 		t.SampleRate == other.SampleRate && t.Channels == other.Channels &&
-		bytes.Equal(t.Config, other.Config) && bytes.Equal(t.SampleEntry, other.SampleEntry)
+		bytes.Equal(t.Config, other.Config) && bytes.Equal(t.SampleEntry, other.SampleEntry) &&
+		(t.Display == other.Display || t.Display != nil && other.Display != nil && *t.Display == *other.Display) &&
+		t.Elementary.same(other.Elementary)
+}
+
+func (e *ElementaryStream) same(other *ElementaryStream) bool {
+	if e == nil || other == nil {
+		return e == other
+	}
+	return e.Type == other.Type && e.ID == other.ID && bytes.Equal(e.Descriptors, other.Descriptors)
 }

@@ -70,7 +70,8 @@ func readAACConfig(r *bitReader) (c AACConfig) {
 				var element bitWriter
 				element.write(programConfigElement, elementIDBits)
 				element.copy(&start, start.remaining()-r.remaining())
-				c.Channels, c.Program = channels, append(element.data, 0)
+				element.data = append(element.data, 0) // the length of its comment
+				c.Channels, c.Program = channels, element.data
 			}
 		}
 	}

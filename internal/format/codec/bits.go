@@ -57,6 +57,9 @@ func (r *bitReader) skip(n int) {
 	}
 }
 
+// skipOptional skips a flag, and n bits if that is set.
+func (r *bitReader) skipOptional(n int) { r.skip(n * r.bits(1)) }
+
 // golomb reads an unsigned Exp-Golomb number.
 func (r *bitReader) golomb() int {
 	const longest = 30

@@ -29,6 +29,8 @@ func Describe(t *media.Track) error {
 		err = describeAV1(t)
 	case media.VP9:
 		err = describeVP9(t)
+	case media.MPEG2Video:
+		err = describeMPEG2(t)
 	case media.AAC:
 		err = describeAAC(t)
 	case media.MP3:

@@ -112,12 +112,13 @@ func EAC3Config(frame []byte) []byte {
 	}
 	const mostPrograms, mostDependents = 8, 8
 	var programs []program
-	size := 0
+	size, objects := 0, 0
 	for size < len(frame) {
 		s, ok := ParseSyncframe(frame[size:])
 		if !ok || s.Leads() != (size == 0) {
 			break // Later blocks repeat the substreams of the first.
 		}
+		objects = max(objects, objectComplexity(s, frame[size:]))
 		if size += s.Size; s.Dependent {
 			last := &programs[len(programs)-1]
 			last.dependents = min(last.dependents+1, mostDependents)
@@ -139,6 +140,9 @@ func EAC3Config(frame []byte) []byte {
 		if p.dependents > 0 {
 			config = append(config, byte(p.locations))
 		}
+	}
+	if objects > 0 {
+		config = append(config, 1, byte(objects)) // flag_ec3_extension_type_a
 	}
 	return config
 }

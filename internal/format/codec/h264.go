@@ -24,9 +24,30 @@ func describeH264(t *media.Track) error {
 		if vui := sps.VUI; vui != nil {
 			setPixelAspect(t, vui.AspectRatioIdc, vui.SarWidth, vui.SarHeight)
 		}
-		return setSize(t, sps.Width(), sps.Height())
+		width, height := croppedSize(sps)
+		return setSize(t, width, height)
 	}
 	return errNoSPS
+}
+
+// croppedSize follows H.264, 7.4.2.1.1. mediacommon does not crop monochrome pictures.
+func croppedSize(sps *h264.SPS) (width, height int) {
+	const monochrome = 0
+	if sps.FrameCropping == nil || sps.ChromaFormatIdc != monochrome || !hasChromaFormat(sps.ProfileIdc) {
+		return sps.Width(), sps.Height()
+	}
+	crop, fields := sps.FrameCropping, 2
+	if sps.FrameMbsOnlyFlag {
+		fields = 1
+	}
+	return 16*(int(sps.PicWidthInMbsMinus1)+1) - int(crop.LeftOffset) - int(crop.RightOffset),
+		fields * (16*(int(sps.PicHeightInMapUnitsMinus1)+1) - int(crop.TopOffset) - int(crop.BottomOffset))
+}
+
+// hasChromaFormat reports whether the SPS of a profile can be other than 4:2:0.
+func hasChromaFormat(profile uint8) bool {
+	const baseline, main, extended = 66, 77, 88
+	return profile != baseline && profile != main && profile != extended
 }
 
 // parseH264SPS forgives a fault in the VUI, which encoders often cut short.
@@ -48,8 +69,7 @@ func avcConfig(sequences, pictures [][]byte) []byte {
 	config = append(appendSized(config, sequences), byte(len(pictures)))
 	config = appendSized(config, pictures)
 
-	const baseline, main, extended = 66, 77, 88
-	if profile := first[1]; profile == baseline || profile == main || profile == extended {
+	if !hasChromaFormat(first[1]) {
 		return config
 	}
 	sps, err := parseH264SPS(first)

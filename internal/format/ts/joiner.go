@@ -10,8 +10,10 @@ type Joiner struct {
 // Junk returns how many bytes since Reset belonged to no packet.
 func (j *Joiner) Junk() int { return j.junk }
 
-// Reset readies j for a new segment.
-func (j *Joiner) Reset() { j.tail, j.junk, j.walker.hunting = j.tail[:0], 0, false }
+// Reset readies j for a new segment, which goes on with the bytes of head.
+func (j *Joiner) Reset(head []byte) {
+	j.tail, j.junk, j.walker.hunting = append(j.tail[:0], head...), 0, false
+}
 
 // Read calls walk with a walker for the packets that data completes, and then
 // with one for those inside it. walk reads until the walker stops.
@@ -36,4 +38,18 @@ func (j *Joiner) Read(data []byte, more bool, walk func(*Walker) error) error {
 	err := walk(w)
 	j.junk, j.tail = j.junk+w.junk, append(j.tail[:0], data[w.At:]...)
 	return err
+}
+
+// Continues reports whether data begins with the rest of a packet that was cut
+// off, rather than with a packet of its own.
+func Continues(cut Packet, data []byte) bool {
+	inStep := func(at int) bool {
+		for end := min(at+runLength*PacketSize, len(data)); at < end; at += PacketSize {
+			if data[at] != SyncByte {
+				return false
+			}
+		}
+		return true
+	}
+	return len(data) == 0 || inStep(PacketSize-len(cut)) && (len(data) < PacketSize || !inStep(0))
 }

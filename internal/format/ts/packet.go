@@ -11,8 +11,8 @@ const (
 	SyncByte   = 0x47
 )
 
-// Packet is a transport packet. Only an input's last can be short, and it has
-// at least its header.
+// Packet is a transport packet. Only an input's last can be short. The methods
+// need at least a header.
 type Packet []byte
 
 // Corrupt reports whether the transport error indicator is set.
@@ -62,6 +62,12 @@ func (p Packet) adaptation() []byte {
 func (p Packet) Restarts() bool {
 	field := p.adaptation()
 	return len(field) > 0 && field[0]&0x80 != 0
+}
+
+// RandomAccess reports whether the packet says that decoding can begin with it.
+func (p Packet) RandomAccess() bool {
+	field := p.adaptation()
+	return len(field) > 0 && field[0]&0x40 != 0
 }
 
 // Stuffed reports whether the packet is padded, as the last of a PES packet is

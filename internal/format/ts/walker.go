@@ -48,7 +48,7 @@ func (w *Walker) nextUnsure() Packet {
 			return nil
 		}
 		size := min(len(rest), PacketSize)
-		if size < HeaderSize || rest[0] != SyncByte {
+		if rest[0] != SyncByte {
 			w.At, w.junk, w.hunting = w.At+1, w.junk+1, true
 			continue
 		}
