@@ -40,7 +40,7 @@ var preambleRows = [8][2]int{{11, 0}, {1, 2}, {3, 4}, {12, 13}, {14, 15}, {5, 6}
 
 // channel obeys the codes of one caption channel.
 type channel struct {
-	screen screen
+	screen screen[memory]
 	hidden memory // where a pop-on caption is loaded
 
 	mode   mode
@@ -52,7 +52,7 @@ type channel struct {
 	style  text.Style
 }
 
-func newChannel() *channel { return &channel{screen: newScreen(), row: rowCount - 1} }
+func newChannel() *channel { return &channel{screen: newScreen((*memory).render), row: rowCount - 1} }
 
 // control obeys a control code, given without parity and channel bits.
 func (c *channel) control(now time.Duration, first, second byte) {

@@ -1,30 +1,45 @@
-// Package caption finds closed captions in video and decodes CEA-608 to cues,
-// by the rules of 47 CFR 79.101.
+// Package caption finds closed captions in video, and decodes CEA-608 and
+// CEA-708 to cues by the rules of 47 CFR 79.101 and 79.102.
 //
-// A cue is one state of a channel's screen. Italics and underline become tags,
-// and the top row and least indent become settings. Colours, flashing, the text
+// A cue is one state of a channel's or service's screen. Italics and underline
+// become tags, and the top row, with CEA-608's least indent, becomes settings.
+// Colours, fonts, flashing, CEA-708's delays and print directions, the text
 // services and extended data services (XDS) are ignored.
 package caption
 
 import (
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/format/text"
 )
 
-// maxWaiting bounds the pairs held for reordering. It is several seconds' worth,
+// maxWaiting bounds the pairs held for reordering. It is over a second's worth,
 // far more than any picture is delayed.
 const maxWaiting = 1024
 
-// Cue is a caption on one channel.
+// Cue is a caption on one channel of CEA-608, or one service of CEA-708.
 type Cue struct {
-	Channel int // 1 to 4, for CC1 to CC4
+	Channel int // 1 to 4, for CC1 to CC4; or 0
+	Service int // 1 to 63; or 0
 	text.Cue
+}
+
+// Name returns the channel or service as INSTREAM-ID names it.
+func (c Cue) Name() string {
+	if c.Service > 0 {
+		return "SERVICE" + strconv.Itoa(c.Service)
+	}
+	return "CC" + strconv.Itoa(c.Channel)
 }
 
 // Decoder decodes the channels CC1 to CC4. The zero value is ready to use.
 type Decoder struct {
+	// Services makes it decode the services of CEA-708 too.
+	Services bool
+
+	dtvcc   dtvcc
 	waiting []pair // in presentation order
 	fields  [2]field
 }
@@ -32,7 +47,7 @@ type Decoder struct {
 // pair is two bytes of one field, with their parity bits.
 type pair struct {
 	pts           time.Duration
-	field         uint8
+	field         uint8 // cc_type, which is 2 or 3 for CEA-708
 	first, second byte
 }
 
@@ -43,13 +58,13 @@ func New() *Decoder { return new(Decoder) }
 // come in decode order.
 func (d *Decoder) Push(dts, pts time.Duration, triplets []byte) {
 	for ; len(triplets) >= tripletSize; triplets = triplets[tripletSize:] {
-		if triplets[0]&(validBit|dtvccBit) != validBit {
+		if triplets[0]&validBit == 0 || triplets[0]&dtvccBit != 0 && !d.Services {
 			continue
 		}
 		if len(d.waiting) == maxWaiting {
 			d.decode(maxWaiting / 2)
 		}
-		d.waiting = slices.Insert(d.waiting, d.due(pts), pair{pts, triplets[0] & secondFieldBit, triplets[1], triplets[2]})
+		d.waiting = slices.Insert(d.waiting, d.due(pts), pair{pts, triplets[0] & (dtvccBit | secondFieldBit), triplets[1], triplets[2]})
 	}
 	d.decode(d.due(dts))
 }
@@ -64,15 +79,15 @@ func (d *Decoder) Push(dts, pts time.Duration, triplets []byte) {
 // the line starts at until instead.
 func (d *Decoder) Drain(until time.Duration) []Cue {
 	d.decode(d.due(until))
-	return d.collect(func(s *screen) { s.cut(until) })
+	return d.collect(until, false)
 }
 
 // Flush decodes everything, ends what is on screen at end, and returns the
 // remaining cues. The decoder is then as new.
 func (d *Decoder) Flush(end time.Duration) []Cue {
 	d.decode(len(d.waiting))
-	cues := d.collect(func(s *screen) { s.replace(end, memory{}) })
-	*d = Decoder{waiting: d.waiting}
+	cues := d.collect(end, true)
+	*d = Decoder{Services: d.Services, waiting: d.waiting}
 	return cues
 }
 
@@ -87,24 +102,34 @@ func (d *Decoder) due(by time.Duration) int {
 
 func (d *Decoder) decode(count int) {
 	for _, p := range d.waiting[:count] {
-		d.fields[p.field].decode(p)
+		if p.field&dtvccBit != 0 {
+			d.dtvcc.decode(p)
+		} else {
+			d.fields[p.field].decode(p)
+		}
 	}
 	d.waiting = slices.Delete(d.waiting, 0, count)
 }
 
-// collect applies finish to the screen of each channel and takes its cues.
-func (d *Decoder) collect(finish func(*screen)) []Cue {
+// collect takes the cues of every channel and service. See [screen.take].
+func (d *Decoder) collect(until time.Duration, forGood bool) []Cue {
 	var cues []Cue
 	for f := range d.fields {
 		for i, c := range d.fields[f].channels {
 			if c == nil {
 				continue
 			}
-			finish(&c.screen)
-			for _, cue := range c.screen.ended {
+			for _, cue := range c.screen.take(until, forGood) {
 				cues = append(cues, Cue{Channel: 2*f + i + 1, Cue: cue})
 			}
-			c.screen.ended = nil
+		}
+	}
+	for i, s := range d.dtvcc.services {
+		if s == nil {
+			continue
+		}
+		for _, cue := range s.screen.take(until, forGood) {
+			cues = append(cues, Cue{Service: i + 1, Cue: cue})
 		}
 	}
 	return cues

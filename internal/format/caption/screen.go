@@ -21,8 +21,9 @@ const (
 )
 
 // screen turns the changes of a channel's displayed memory into cues.
-type screen struct {
-	memory memory
+type screen[M memory | windows] struct {
+	memory M
+	render func(*M) (content, settings string)
 	ended  []text.Cue
 	// shown is the cue in progress, which lacks the edits of an open burst. Its
 	// Text is empty for a blank screen.
@@ -34,10 +35,12 @@ type screen struct {
 	firstEdit, lastEdit time.Duration
 }
 
-func newScreen() screen { return screen{floor: math.MinInt64} }
+func newScreen[M memory | windows](render func(*M) (content, settings string)) screen[M] {
+	return screen[M]{render: render, floor: math.MinInt64}
+}
 
 // edit returns the displayed memory for a change that is part of a burst.
-func (s *screen) edit(now time.Duration) *memory {
+func (s *screen[M]) edit(now time.Duration) *M {
 	s.settleAfter(now, burstPause)
 	if !s.inBurst {
 		s.inBurst, s.firstEdit = true, now
@@ -47,27 +50,47 @@ func (s *screen) edit(now time.Duration) *memory {
 }
 
 // replace changes the whole screen at once, and returns what it held.
-func (s *screen) replace(now time.Duration, next memory) (previous memory) {
+func (s *screen[M]) replace(now time.Duration, next M) (previous M) {
 	s.settle()
 	previous, s.memory = s.memory, next
 	s.show(now)
 	return previous
 }
 
+// change is replace for an edit of the memory in place.
+func (s *screen[M]) change(now time.Duration, edit func(*M)) {
+	s.settle()
+	edit(&s.memory)
+	s.show(now)
+}
+
+// take cuts the cue in progress at until, or ends it there for good, and returns
+// the cues that have ended.
+func (s *screen[M]) take(until time.Duration, forGood bool) (ended []text.Cue) {
+	var blank M
+	if forGood {
+		s.replace(until, blank)
+	} else {
+		s.cut(until)
+	}
+	ended, s.ended = s.ended, nil
+	return ended
+}
+
 // cut ends the cue in progress at until, and goes on with a copy of it.
-func (s *screen) cut(until time.Duration) {
+func (s *screen[M]) cut(until time.Duration) {
 	s.settleAfter(until, wordPause)
 	s.endShown(until)
 }
 
-func (s *screen) settleAfter(now, pause time.Duration) {
+func (s *screen[M]) settleAfter(now, pause time.Duration) {
 	if now-s.lastEdit >= pause || now-s.firstEdit >= maxBurst {
 		s.settle()
 	}
 }
 
 // settle ends the open burst, if there is one.
-func (s *screen) settle() {
+func (s *screen[M]) settle() {
 	if !s.inBurst {
 		return
 	}
@@ -79,8 +102,8 @@ func (s *screen) settle() {
 }
 
 // show starts a cue for the memory, and reports whether it had changed.
-func (s *screen) show(at time.Duration) bool {
-	content, settings := s.memory.render()
+func (s *screen[M]) show(at time.Duration) bool {
+	content, settings := s.render(&s.memory)
 	if content == s.shown.Text && settings == s.shown.Settings {
 		return false
 	}
@@ -89,7 +112,7 @@ func (s *screen) show(at time.Duration) bool {
 	return true
 }
 
-func (s *screen) endShown(at time.Duration) {
+func (s *screen[M]) endShown(at time.Duration) {
 	if s.shown.Text != "" && at <= s.shown.Start {
 		return
 	}

@@ -1,6 +1,10 @@
 package caption
 
-import "github.com/hlsplay/hlsplay/media"
+import (
+	"bytes"
+
+	"github.com/hlsplay/hlsplay/media"
+)
 
 const (
 	tripletSize = 3
@@ -16,8 +20,12 @@ const (
 )
 
 // Extract appends the cc_data triplets that an H.264 or H.265 sample carries in
-// its SEI messages, as ATSC A/53 defines. It allocates only to grow dst.
+// its SEI messages, or one of MPEG-2 video in its user data, as ATSC A/53 defines.
+// It allocates only to grow dst.
 func Extract(dst []byte, sample media.Sample) []byte {
+	if sample.Track.Codec == media.MPEG2Video {
+		return appendFromUserData(dst, sample.Data)
+	}
 	for unit := range sample.NALUnits() {
 		if headerSize := seiHeaderSize(sample.Track.Codec, unit[0]); headerSize > 0 && len(unit) > headerSize {
 			dst = appendFromSEI(dst, rbsp{data: unit[headerSize:]})
@@ -56,7 +64,9 @@ func appendFromSEI(dst []byte, unit rbsp) []byte {
 		kind, size := unit.number(), unit.number()
 		if kind == registeredUserData {
 			n := unit.read(buffer[:min(size, int64(len(buffer)))])
-			dst = append(dst, ccData(buffer[:n])...)
+			if payload, ok := bytes.CutPrefix(buffer[:n], []byte(a53Prefix)); ok {
+				dst = append(dst, ccData(payload)...)
+			}
 			size -= int64(n)
 		}
 		for ; size > 0 && len(unit.data) > 0; size-- {
@@ -66,13 +76,27 @@ func appendFromSEI(dst []byte, unit rbsp) []byte {
 	return dst
 }
 
-// ccData returns the whole triplets in a registered user data payload.
+// appendFromUserData searches the headers of a picture, up to its first slice.
+func appendFromUserData(dst, picture []byte) []byte {
+	const lastSlice = 0xaf
+	for {
+		_, picture, _ = bytes.Cut(picture, []byte{0, 0, 1})
+		if len(picture) == 0 || picture[0] != 0 && picture[0] <= lastSlice {
+			return dst
+		}
+		if payload, ok := bytes.CutPrefix(picture, []byte("\xb2GA94\x03")); ok {
+			dst = append(dst, ccData(payload)...)
+		}
+	}
+}
+
+// ccData returns the whole triplets of a cc_data structure.
 func ccData(payload []byte) []byte {
-	const headerSize, processFlag, countMask = len(a53Prefix) + 2, 0x40, 0x1f
-	if len(payload) < headerSize || string(payload[:len(a53Prefix)]) != a53Prefix {
+	const headerSize, processFlag, countMask = 2, 0x40, 0x1f
+	if len(payload) < headerSize {
 		return nil
 	}
-	flags, triplets := payload[len(a53Prefix)], payload[headerSize:]
+	flags, triplets := payload[0], payload[headerSize:]
 	if flags&processFlag == 0 {
 		return nil
 	}
