@@ -106,3 +106,13 @@ func Find(data []byte, path ...string) []byte {
 	}
 	return nil
 }
+
+// IsRemade reports whether a child of a sample entry, other than the codec's
+// configuration, is one that a copy of the track makes anew or has no use for.
+func IsRemade(t Type) bool {
+	switch t.String() {
+	case "pasp", "btrt", "sinf", "wave", "free", "skip", "\x00\x00\x00\x00":
+		return true
+	}
+	return false
+}

@@ -46,7 +46,8 @@ type Input struct {
 	//   - fMP4: a fragment's samples must lie between its moof and the next, or
 	//     are reported as lost. Decode times move back for a negative composition
 	//     offset only from the fragment that has it. emsg boxes are sorted by time
-	//     only among those that precede the same fragment.
+	//     only among those that precede the same fragment. An unfragmented file
+	//     that ends with its moov is held whole, up to 256 MiB.
 	More bool
 	// Key is nil unless the playlist declares sample encryption.
 	Key *Key

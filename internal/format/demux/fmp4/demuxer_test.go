@@ -11,6 +11,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/demux/demuxtest"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -264,6 +265,8 @@ func FuzzDemux(f *testing.F) {
 	f.Add(audioInit, slices.Concat(emsg(0, "urn:x", 1, 1, "x"), simple(tfdt(0), []byte("a"))))
 	f.Add(moov(trak(1, "vide", nil, avcEntry(1, 0, 0, 0, 0xfd, 0xe0, 0))), simple(nil, units(2, testSPS, testPPS, idrSlice)))
 	f.Add(webVTTInit, simple(nil, vttc("a")))
+	f.Add(captionInit, captionSegment())
+	f.Add([]byte{}, unfragmented())
 	f.Add(imscInit, simple(nil, document("0s", "1s")))
 	for _, segment := range auxiliaryLayouts() {
 		f.Add(protectedInit, segment)
@@ -284,6 +287,7 @@ func FuzzDemux(f *testing.F) {
 				}
 			}
 		}
+		demuxtest.Read(d, demux.Input{Data: segment, Key: &demux.Key{Bytes: testKey}}, func() int { return 1 + len(init)%50 })
 		d.Flush(&demux.Batch{})
 	})
 }

@@ -50,15 +50,23 @@ var formats = map[string]struct {
 	"Opus": {media.Audio, media.Opus, "dOps"},
 	"fLaC": {media.Audio, media.FLAC, "dfLa"},
 	"wvtt": {media.Subtitle, media.WebVTT, ""},
+	"c608": {media.Subtitle, media.CEA608, ""},
 	"stpp": {media.Subtitle, media.IMSC, ""},
 }
 
-// colourBoxes say how to show pictures, which a codec's configuration may not:
-// colour space, HDR levels and Dolby Vision.
-var colourBoxes = []string{"colr", "mdcv", "clli", "SmDm", "CoLL", "amve", "dvcC", "dvvC", "dvwC"}
+// saysMore reports whether a sample entry has a box that the fields of a Track
+// cannot stand for, such as those of colour, cropping, layers or channel layout.
+func saysMore(format box.Type, children []byte) bool {
+	for child := range box.All(children) {
+		if !child.Is(formats[format.String()].config) && !box.IsRemade(child.Type) {
+			return true
+		}
+	}
+	return false
+}
 
 // parseDescription completes t, which has what the trak box says.
-func parseDescription(entry box.Box, t media.Track) (*description, error) {
+func parseDescription(entry box.Box, t media.Track, display media.Display) (*description, error) {
 	d := &description{track: &t, format: entry.Type}
 	r := reader{rest: entry.Body}
 	r.take(8) // reserved, data_reference_index
@@ -85,8 +93,11 @@ func parseDescription(entry box.Box, t media.Track) (*description, error) {
 	case media.H264, media.H265:
 		d.readParameterSets()
 	}
-	if t.Kind == media.Video && slices.ContainsFunc(colourBoxes, func(kind string) bool { return box.Find(children, kind) != nil }) {
+	if t.Kind != media.Subtitle && saysMore(d.format, children) {
 		t.SampleEntry = clearEntry(entry, d.format, children)
+	}
+	if t.Kind == media.Video {
+		t.Display = displayFor(display, children)
 	}
 	_ = codec.Describe(&t) // What the entry says stands in for an unreadable configuration.
 	pasp := reader{rest: box.Find(children, "pasp")}

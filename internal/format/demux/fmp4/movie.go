@@ -24,11 +24,15 @@ type movie struct {
 	tracks  []*track
 	byID    map[uint32]*track
 	systems []systemID
+
+	fragmented bool // it announces fragments
+	indexRead  bool // the samples of its own tables have been read
 }
 
 // track is a trak box, and how far its samples have been read.
 type track struct {
 	id           uint32
+	handler      string
 	kind         media.Kind // empty for a track that is not delivered
 	timescale    int64
 	descriptions []*description
@@ -52,6 +56,7 @@ type progress struct {
 	skipsSeen    int // of the fragment numbering, by its last fragment
 	reorder      reorder
 	cues         cueQueue
+	captions     *captionTrack // nil unless it has had CEA-608
 }
 
 // sampleDefaults holds what trex and tfhd boxes say of samples.
@@ -69,13 +74,14 @@ func (t *track) empty() bool { return t.audioOrVideo() && t.current == nil }
 
 func parseMovie(body []byte) (*movie, error) {
 	m := &movie{raw: bytes.Clone(body), byID: map[uint32]*track{}}
-	movieScale, _ := afterDates(box.Find(m.raw, "mvhd"))
+	mvhd := box.Find(m.raw, "mvhd")
+	m.fragmented = box.Find(m.raw, "mvex") != nil
 	for b := range box.All(m.raw) {
 		m.systems = appendSystem(m.systems, b)
 		if !b.Is("trak") {
 			continue
 		}
-		t, err := parseTrack(b.Body, int64(movieScale))
+		t, err := parseTrack(b.Body, mvhd)
 		switch {
 		case err != nil:
 			return nil, fmt.Errorf("track %d: %w", t.id, err)
@@ -108,26 +114,30 @@ func afterDates(body []byte) (uint32, []byte) {
 	return field, r.rest
 }
 
-func parseTrack(trak []byte, movieScale int64) (*track, error) {
+func parseTrack(trak, mvhd []byte) (*track, error) {
+	movieScale, _ := afterDates(mvhd)
 	mdia := box.Find(trak, "mdia")
 	id, _ := afterDates(box.Find(trak, "tkhd"))
 	timescale, _ := afterDates(box.Find(mdia, "mdhd"))
-	t := &track{id: id, kind: handlerKind(box.Find(mdia, "hdlr")), timescale: int64(timescale)}
-	if t.kind == "" {
+	hdlr, _, _ := fullBox(box.Find(mdia, "hdlr"))
+	hdlr.u32() // pre_defined
+	t := &track{id: id, handler: string(hdlr.take(4)), timescale: int64(timescale)}
+	if t.kind = handlerKind(t.handler); t.kind == "" {
 		return t, nil
 	}
 	if t.timescale == 0 {
 		return t, errors.New("no timescale")
 	}
-	t.readEdits(box.Find(trak, "edts", "elst"), movieScale)
+	t.readEdits(box.Find(trak, "edts", "elst"), int64(movieScale))
 
 	stbl := box.Find(mdia, "minf", "stbl")
 	t.groups = appendGroups(nil, stbl)
 	stsd, _, _ := fullBox(box.Find(stbl, "stsd"))
 	stsd.u32() // entry_count
 	base := media.Track{ID: int(id), Kind: t.kind, Timescale: t.timescale, Language: language(mdia)}
+	display := readDisplay(box.Find(trak, "tkhd"), mvhd)
 	for entry := range box.All(stsd.rest) {
-		d, err := parseDescription(entry, base)
+		d, err := parseDescription(entry, base, display)
 		if err != nil {
 			return t, fmt.Errorf("sample entry %q: %w", entry.Type, err)
 		}
@@ -139,15 +149,13 @@ func parseTrack(trak []byte, movieScale int64) (*track, error) {
 	return t, nil
 }
 
-func handlerKind(hdlr []byte) media.Kind {
-	r, _, _ := fullBox(hdlr)
-	r.u32() // pre_defined
-	switch string(r.take(4)) {
+func handlerKind(handler string) media.Kind {
+	switch handler {
 	case "vide":
 		return media.Video
 	case "soun":
 		return media.Audio
-	case "text", "subt", "sbtl":
+	case "text", "subt", "sbtl", "clcp":
 		return media.Subtitle
 	}
 	return ""

@@ -78,7 +78,7 @@ func (p *pass) read(in demux.Input, out *demux.Batch, whole bool) (err error) {
 	if !whole || len(p.messages.pending) > 0 || slices.ContainsFunc(p.tracks(), (*track).empty) {
 		p.extent.add(out.Samples)
 	}
-	if p.check.failed() && !(in.More && p.check.inDoubt()) {
+	if p.check.failed() && (!in.More || !p.check.inDoubt()) {
 		return demux.ErrWrongKey
 	}
 	if out.Untimed = p.found > 0 && !p.timed; in.More {
@@ -100,6 +100,12 @@ func (p *pass) readWhole() error {
 		} else {
 			err = p.readOtherBox(b)
 		}
+		// The samples of a moov that announces no fragments may come before it.
+		if b.Is("mdat") && at < p.layout.payloads[0].start && !p.moovFollows(at) || b.Is("moov") && err == nil && !p.movie.fragmented {
+			if index := p.takeIndex(); index != nil {
+				err = p.readFragment(0, index)
+			}
+		}
 		if err != nil || p.done {
 			return err
 		}
@@ -107,11 +113,16 @@ func (p *pass) readWhole() error {
 	return nil
 }
 
+// moovFollows reports whether a segment without fragments has a moov after a position.
+func (p *pass) moovFollows(at int64) bool { return !p.begun && box.Find(p.in.Data[at:], "moov") != nil }
+
 func (p *pass) readOtherBox(b box.Box) error {
 	switch {
 	case b.Is("emsg") && !p.in.IFrame:
 		p.messages.read(b.Body, p.out)
-	case b.Is("moov") && (p.movie == nil || !bytes.Equal(b.Body, p.movie.raw)):
+	case b.Is("moov") && p.movie != nil && bytes.Equal(b.Body, p.movie.raw):
+		p.movie.indexRead = false
+	case b.Is("moov"):
 		p.settleDecodeTimes()
 		return p.setMovie(b.Body)
 	}
@@ -141,7 +152,9 @@ func (p *pass) parseFragment(at int64, body []byte) (ok bool, err error) {
 		p.out.Report(demux.DamagedMedia, "%v at byte %d", err, at)
 		return false, nil
 	}
-	p.numbers.note(box.Find(body, "mfhd"))
+	if mfhd := box.Find(body, "mfhd"); mfhd != nil {
+		p.numbers.note(mfhd)
+	}
 	return true, nil
 }
 
@@ -153,6 +166,9 @@ func (p *pass) locateFragment() {
 
 // conclude judges the segment as a whole.
 func (p *pass) conclude() error {
+	if p.found == 0 && p.budget.size > 0 && p.movie != nil && !p.movie.fragmented && !p.begun {
+		return errUnfragmented
+	}
 	if !p.layout.known && p.budget.size > 0 {
 		return errors.New("no whole box of a media segment")
 	}

@@ -68,7 +68,7 @@ func (r *runReader) read(p *pass) error {
 		return err
 	}
 	if p.window.keep(r.needed(p)); len(p.window.held) > largestHeld {
-		return fmt.Errorf("a sample is larger than %d MiB", largestHeld>>20)
+		return fmt.Errorf("a sample, or an MP4 file that is not fragmented and ends with its moov box, is larger than %d MiB", largestHeld>>20)
 	}
 	return nil
 }
@@ -122,7 +122,7 @@ func (r *runReader) nextJunk(p *pass) (box.Box, bool) {
 }
 
 func (r *runReader) readBox(p *pass, at int64, b box.Box) error {
-	if b.Is("moof") || b.Is("moov") {
+	if b.Is("moof") || b.Is("moov") && r.phase != noFragment {
 		if err := r.closeFragment(p); err != nil || p.done {
 			return err
 		}
@@ -142,7 +142,23 @@ func (r *runReader) readBox(p *pass, at int64, b box.Box) error {
 	case b.Is("emsg"):
 		b.Body = bytes.Clone(b.Body) // The message may wait for a later run.
 	}
-	return p.readOtherBox(b)
+	if err := p.readOtherBox(b); err != nil || r.phase != noFragment || !b.Is("mdat") && !b.Is("moov") {
+		return err
+	}
+	return r.readIndex(p)
+}
+
+// readIndex begins on the samples of a moov's own tables, if they are due.
+func (r *runReader) readIndex(p *pass) error {
+	index := p.takeIndex()
+	if index == nil {
+		return nil
+	}
+	ok, err := p.parseFragment(p.layout.payloads[0].start, index)
+	if ok {
+		r.locate(p)
+	}
+	return err
 }
 
 // locate settles where the fragment's samples and their IVs lie.
@@ -194,6 +210,8 @@ func (r *runReader) needed(p *pass) int64 {
 	switch {
 	case p.done:
 		return math.MaxInt64
+	case r.phase == noFragment && len(p.layout.payloads) > 0 && !p.begun && (p.movie == nil || !p.movie.fragmented):
+		return p.layout.payloads[0].start // The moov that describes it may follow.
 	case r.phase == noFragment:
 		return r.next
 	case r.phase != readingSamples:

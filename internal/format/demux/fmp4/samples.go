@@ -30,7 +30,11 @@ func (p *pass) describe(t *track, traf *trackFragment) *description {
 		p.out.Report(demux.DamagedMedia, "the init section has no track %d", traf.id)
 		return nil
 	}
-	if t.kind == "" || p.in.IFrame && t.kind != media.Video {
+	if p.in.IFrame && t.kind != media.Video {
+		return nil
+	}
+	if t.kind == "" {
+		p.reportUnread(t)
 		return nil
 	}
 	index := max(traf.defaults.description, 1)
@@ -47,6 +51,18 @@ func (p *pass) describe(t *track, traf *trackFragment) *description {
 		return nil
 	}
 	return d
+}
+
+// reportUnread tells of a track that is neither audio, video nor text. A hint
+// track only says how to send the others by RTP.
+func (p *pass) reportUnread(t *track) {
+	switch t.handler {
+	case "hint":
+	case "auxv", "pict":
+		p.out.Report(demux.UnsupportedTrack, "left out track %d, which has auxiliary pictures", t.id)
+	default:
+		p.out.Report(demux.BadMetadata, "left out track %d, which has data of the type %q", t.id, t.handler)
+	}
 }
 
 func (t *track) faultCode() demux.Code {

@@ -16,8 +16,11 @@ import (
 // readCues queues the cues of a subtitle sample.
 func (t *track) readCues(s media.Sample, out *demux.Batch) {
 	read := t.readWebVTT
-	if s.Track.Codec == media.IMSC {
+	switch s.Track.Codec {
+	case media.IMSC:
 		read = t.readIMSC
+	case media.CEA608:
+		read = t.readCaptions
 	}
 	if err := read(s); err != nil {
 		out.Report(demux.BadSubtitle, "track %d at %v: %v", t.id, s.Time(), err)
