@@ -23,12 +23,12 @@ func packaged(t *testing.T, encoding string) string {
 	return dir
 }
 
-func TestAudioThatCannotBeFramedIsALoss(t *testing.T) {
+func TestLATMIsSavedAsAAC(t *testing.T) {
 	t.Parallel()
 	dir := packaged(t, "-c:v libx264 -hls_segment_options mpegts_flags=latm")
 	result, err := download.Run(t.Context(), filepath.Join(dir, "in.m3u8"), download.Options{Output: filepath.Join(dir, "out.mp4")})
-	require.ErrorIs(t, err, download.ErrIncomplete)
-	assert.Equal(t, download.HoleDamaged, result.Holes[0].Kind)
+	require.NoError(t, err)
+	assert.Contains(t, string(read(t, result.Files[0].Path)), "mp4a")
 }
 
 func TestMP4KeepsColourAndDolbyVision(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"github.com/hlsplay/hlsplay/player"
 )
 
-func TestLowestTrackPlaysAndPrivateStreamsAreIgnored(t *testing.T) {
+func TestLowestTrackPlaysAndPrivateStreamsArePassedOn(t *testing.T) {
 	dir := t.TempDir()
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "private"), []byte("private data"), 0o600))
 	testtool.Run(t, dir, "ffmpeg", strings.Fields("-v error -f lavfi -i sine=d=1 -f data -i private -map 0 -map 0 -map 1 -c:a aac -c:d copy "+
@@ -30,7 +30,7 @@ func TestLowestTrackPlaysAndPrivateStreamsAreIgnored(t *testing.T) {
 		var sink trackList
 		require.NoError(t, p.Run(t.Context(), &sink))
 		assert.Equal(t, want, strings.Join(sink.languages, " "))
-		assert.Equal(t, 45*len(sink.languages), sink.samples)
+		assert.Equal(t, 45*len(sink.languages)+1, sink.samples, "the private data is one sample of metadata")
 	}
 
 	var warned []player.WarningCode
@@ -55,7 +55,9 @@ type trackList struct {
 func (l *trackList) SetTracks(tracks []media.Track) error {
 	l.languages = nil
 	for _, track := range tracks {
-		l.languages = append(l.languages, track.Language)
+		if track.Kind != media.Metadata {
+			l.languages = append(l.languages, track.Language)
+		}
 	}
 	return nil
 }

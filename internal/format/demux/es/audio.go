@@ -10,7 +10,7 @@ import (
 	"github.com/hlsplay/hlsplay/media"
 )
 
-// Audio turns a stream of AAC, MPEG audio, AC-3, E-AC-3 or Opus into frames. It
+// Audio turns a stream of AAC (ADTS or LATM), MPEG audio, AC-3, E-AC-3 or Opus into frames. It
 // cuts them at the end of each input, when it can check each against the next.
 type Audio struct {
 	template media.Track
@@ -18,12 +18,14 @@ type Audio struct {
 	format   format
 	clock    audioClock
 	lock     audioLock
+	unpacker unpacker
 
 	buf     []byte
 	carried int // bytes of buf from an earlier segment
 	stamps  stamps
 	losses  []int // offsets at which bytes are missing
 	framing framing
+	skipped struct{ pts, frames int64 }
 
 	// cuts and tags are empty between inputs, but for those that wait for a later
 	// run of their segment.
@@ -65,12 +67,20 @@ type Tag struct {
 	id3.Summary
 	Data []byte
 	Time int64 // of the next frame, at [ClockRate]
-	next int   // that frame's index
+	at   int   // its offset, like that of a cut
 }
 
 // NewAudio returns a framer for a track of which ID and Language are set. The
 // codec is found from the frames, except that Opus needs Codec and Config too.
 func NewAudio(track media.Track) *Audio { return &Audio{template: track} }
+
+// Prime takes the channel layout of an AAC track from earlier in the stream.
+func (a *Audio) Prime(track *media.Track) {
+	const headerSize = 2
+	if track.Codec == media.AAC && len(track.Config) > headerSize && track.Config[1]>>3&15 == 0 {
+		a.unpacker.program = string(track.Config[headerSize:])
+	}
+}
 
 // Stamp gives the time of the next frame to begin.
 func (a *Audio) Stamp(pts int64) { a.stamps.push(stamp{at: len(a.buf), pts: pts}) }
@@ -140,6 +150,9 @@ func (a *Audio) keep(data []byte, used int, at Boundary) {
 	for i := range a.cuts {
 		a.cuts[i].at -= used
 	}
+	for i := range a.tags {
+		a.tags[i].at -= used
+	}
 	if a.carried = max(a.carried-used, 0); at != EndOfRun {
 		a.carried, a.clock.settled = len(a.buf), false
 		a.framing.endSegment()
@@ -166,18 +179,26 @@ func (a *Audio) KeyInDoubt() bool { return a.lock.inDoubt() }
 func (a *Audio) deliver(out *demux.Batch, at Boundary) (timed int) {
 	a.clock.begin()
 	first := len(out.Samples)
-	for i, c := range a.cuts {
+	a.cuts = a.unpacker.unpack(a.cuts, out)
+	for _, c := range a.cuts {
+		if c.rate == 0 { // LATM before its configuration, whose timestamp must not pass to a later frame
+			a.skipUnconfigured(c)
+			continue
+		}
 		if c.format != a.format {
 			a.format, a.track = c.format, newAudioTrack(a.template, c.format, c.data)
 		}
-		if c.codec == media.AAC && c.samples > aacFrameSamples {
+		if c.codec == media.AAC && c.layout != 0 && c.samples > aacFrameSamples {
 			out.Report(demux.UnsupportedTrack, "ADTS frames hold several AAC frames each, which stay together")
 		}
 		a.clock.setRate(int64(c.rate))
 		if s, found := a.stamps.take(c.at); found {
 			backdate(out.Samples[first:], a.clock.set(s.pts, c.samples, c.carried))
+		} else if a.skipped.frames > 0 {
+			a.clock.set(a.skipped.pts+media.Rescale(a.skipped.frames*int64(c.samples), int64(c.rate), ClockRate), c.samples, c.carried)
 		}
-		for ; timed < len(a.tags) && a.tags[timed].next == i; timed++ {
+		a.skipped.frames = 0
+		for ; timed < len(a.tags) && a.tags[timed].at <= c.at; timed++ {
 			a.tags[timed].Time = a.clock.now()
 		}
 		sample := media.Sample{Track: a.track, Duration: int64(c.samples), Flags: media.Keyframe, Data: c.data}
@@ -193,13 +214,22 @@ func (a *Audio) deliver(out *demux.Batch, at Boundary) (timed int) {
 	return a.deliverTags(timed, at)
 }
 
+// skipUnconfigured counts the frames since a timestamp while their length is unknown.
+func (a *Audio) skipUnconfigured(c cut) {
+	if s, found := a.stamps.take(c.at); found {
+		a.skipped.pts, a.skipped.frames = s.pts, 1
+	} else if a.skipped.frames > 0 {
+		a.skipped.frames++
+	}
+}
+
 // deliverTags moves the timed tags to timedTags. The others, which no frame
 // follows yet, wait for one while the segment goes on.
 func (a *Audio) deliverTags(timed int, at Boundary) int {
 	const mostWaiting = 8
 	for i := timed; i < len(a.tags); i++ {
 		tag := &a.tags[i]
-		if tag.next, tag.Time = 0, a.clock.now(); tag.HasTimestamp {
+		if tag.Time = a.clock.now(); tag.HasTimestamp {
 			tag.Time = tag.Timestamp
 		}
 	}

@@ -12,7 +12,13 @@ type format struct {
 	codec  media.Codec
 	rate   int
 	layout int // the codec's own mix of profile and channels
+	// config is what AAC's frame headers leave out of its AudioSpecificConfig:
+	// all of it in LATM, where layout is 0, or else a program_config_element.
+	config string
 }
+
+// latm stands for the codec of LOAS frames until they are unpacked.
+const latm media.Codec = "latm"
 
 // frame is what a header says of an audio frame.
 type frame struct {
@@ -39,6 +45,10 @@ func readFrame(data []byte) (frame, bool) {
 		return readMPEGAudio(data)
 	case data[0] == 0x0b:
 		return readDolby(data)
+	case data[0] == 0x56 && data[1]&0xe0 == 0xe0:
+		const header = 3
+		size := int(data[1]&0x1f)<<8 | int(data[2])
+		return frame{format: format{codec: latm}, header: header, size: header + size, samples: aacFrameSamples}, size > 0
 	}
 	return frame{}, false
 }
@@ -54,7 +64,7 @@ func readADTS(data []byte) (frame, bool) {
 	channels, blocks := int(data[2]&1<<2|data[3]>>6), int(data[6]&3)+1
 	f := frame{
 		// The layout is the AudioSpecificConfig.
-		format:  format{media.AAC, codec.AACSampleRate(rateIndex), object<<11 | rateIndex<<7 | channels<<3},
+		format:  format{codec: media.AAC, rate: codec.AACSampleRate(rateIndex), layout: object<<11 | rateIndex<<7 | channels<<3},
 		header:  plainHeader,
 		size:    int(data[3]&3)<<11 | int(data[4])<<3 | int(data[5]>>5),
 		samples: blocks * aacFrameSamples,
@@ -96,7 +106,7 @@ func readMPEGAudio(data []byte) (frame, bool) {
 		channels = 1
 	}
 	slots := samples/8*kilobits*1000/rate/slotSize + int(data[2]>>1&1)
-	return frame{format: format{media.MP3, rate, channels}, size: slots * slotSize, samples: samples}, kilobits > 0
+	return frame{format: format{codec: media.MP3, rate: rate, layout: channels}, size: slots * slotSize, samples: samples}, kilobits > 0
 }
 
 // readDolby gathers syncframes up to six blocks, with their other substreams.
@@ -106,7 +116,7 @@ func readDolby(data []byte) (frame, bool) {
 	if !ok || !first.Leads() {
 		return frame{}, false
 	}
-	f := frame{format: format{media.AC3, first.SampleRate, 0}}
+	f := frame{format: format{codec: media.AC3, rate: first.SampleRate}}
 	blocks := 0
 	for next, count := first, 0; ok && count < mostSyncframes; count++ {
 		if next.Leads() {
@@ -162,10 +172,10 @@ func newAudioTrack(track media.Track, f format, sample []byte) *media.Track {
 	track.Timescale, track.SampleRate = int64(f.rate), f.rate
 	switch f.codec {
 	case media.AAC:
-		track.Config = []byte{byte(f.layout >> 8), byte(f.layout)}
-		if channels := f.layout >> 3 & 15; channels == 0 {
-			track.Config = append(track.Config, codec.AACProgramConfig(sample)...)
+		if f.layout != 0 {
+			track.Config = []byte{byte(f.layout >> 8), byte(f.layout)}
 		}
+		track.Config = append(track.Config, f.config...)
 	case media.MP3:
 		track.Channels = f.layout
 	case media.AC3:

@@ -151,7 +151,9 @@ func (s *splitter) cutFrame(data []byte, at int, end ending) int {
 	return 1
 }
 
-func mayBeginFrame(first byte) bool { return first == 0xff || first == 0x0b || first == 0x7f }
+func mayBeginFrame(first byte) bool {
+	return first == 0xff || first == 0x0b || first == 0x7f || first == 0x56
+}
 
 func (s *splitter) begins(data []byte) bool {
 	_, ok := s.read(data)
@@ -222,7 +224,7 @@ func (s *splitter) readTag(data []byte, at int) int {
 	if size == 0 {
 		return 0
 	}
-	tag := Tag{Summary: id3.Summarize(rest[:size]), Data: rest[:size:size], next: len(s.cuts)}
+	tag := Tag{Summary: id3.Summarize(rest[:size]), Data: rest[:size:size], at: at}
 	if tag.HasTimestamp {
 		if s.tagged {
 			tag.Timestamp = Unwrap(tag.Timestamp, s.tagTime)

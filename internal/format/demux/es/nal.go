@@ -2,6 +2,7 @@ package es
 
 import (
 	"github.com/hlsplay/hlsplay/decrypt"
+	"github.com/hlsplay/hlsplay/internal/format/codec"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -38,14 +39,31 @@ type unit struct {
 
 func (u *unit) size() int { return u.end - u.start }
 
-func roleOf(codec media.Codec, unit []byte) role {
+func roleOf(name media.Codec, unit []byte) role {
 	switch {
-	case codec == media.H264 && len(unit) >= 1:
+	case name == media.MPEG2Video && len(unit) >= 1:
+		return mpeg2Role(unit[0])
+	case name == media.H264 && len(unit) >= 1:
 		return avcRole(unit)
 	case len(unit) >= 2:
 		return hevcRole(unit)
 	}
 	return discarded
+}
+
+// mpeg2Role takes the value of a start code.
+func mpeg2Role(code byte) role {
+	switch {
+	case code == codec.MPEG2Sequence:
+		return sequenceSet
+	case code == codec.MPEG2Picture, code == codec.MPEG2Extension, code == codec.MPEG2Group:
+		return otherSet
+	case code <= codec.MPEG2LastSlice:
+		return slice
+	case code == codec.MPEG2UserData:
+		return prefix
+	}
+	return suffix
 }
 
 // avcRole follows H.264, 7.4.1.2.3.

@@ -13,6 +13,7 @@ import (
 type picture struct {
 	media.Sample
 	head    codec.Slice
+	lead    int64 // see reorder
 	begun   bool
 	paired  bool // its second field has begun
 	guessed bool // it is a keyframe only for as long as all its slices are intra

@@ -19,7 +19,7 @@ const (
 	mostUnits = 1 << 16
 )
 
-// Video turns an H.264 or H.265 byte stream into access units.
+// Video turns a byte stream of H.264, H.265 or MPEG-2 video into access units.
 //
 // It gathers the stream in the part of the input that its caller has already
 // read, and turns start codes into lengths there. Only a picture that outlives
@@ -57,7 +57,7 @@ type Video struct {
 // NewVideo returns a framer for a track of which ID, Codec and Language are set.
 func NewVideo(track media.Track) *Video {
 	track.Kind, track.Timescale = media.Video, ClockRate
-	sets := codec.NewParameterSets(track.Codec)
+	sets := newHeaders(track.Codec)
 	return &Video{
 		codec:  track.Codec,
 		config: videoConfig{template: track, sets: sets},

@@ -1,6 +1,10 @@
 package es
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"github.com/hlsplay/hlsplay/media"
+)
 
 const lengthSize = 4
 
@@ -46,6 +50,17 @@ func (v *Video) shift(units []unit, by int) {
 // pack returns the first count units as a sample, and raises the floor past them.
 func (v *Video) pack(count int) []byte {
 	units, later := v.units[:count], v.units[count:]
+	ceiling := len(v.buf)
+	if len(later) > 0 {
+		ceiling = later[0].start - startCodeSize
+	}
+	if v.codec == media.MPEG2Video { // It keeps its start codes.
+		sample := v.buf[units[0].start-startCodeSize : ceiling : ceiling]
+		if v.floor = ceiling; !v.inPlace {
+			return Keep(v.out, sample)
+		}
+		return sample
+	}
 	size, largest := 0, &unit{}
 	for i := range units {
 		if u := &units[i]; !u.drop {
@@ -55,10 +70,6 @@ func (v *Video) pack(count int) []byte {
 				largest = u
 			}
 		}
-	}
-	ceiling := len(v.buf)
-	if len(later) > 0 {
-		ceiling = later[0].start - startCodeSize
 	}
 	if lack := v.floor + size - ceiling; !v.inPlace || lack > 0 && !v.makeRoom(ceiling, lack, later) {
 		v.floor = ceiling

@@ -3,7 +3,6 @@ package es
 import (
 	"math"
 
-	"github.com/hlsplay/hlsplay/internal/format/codec"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -16,7 +15,8 @@ const (
 
 // videoClock gives pictures durations, and times where the stream has none.
 type videoClock struct {
-	sets      *codec.ParameterSets
+	sets      headers
+	reorder   reorder
 	orderStep int   // how much the picture order count grows by in a frame
 	step      int64 // the latest duration that timestamps showed; 0 before any
 	end       int64 // the DTS at which the last finished picture ends
@@ -28,7 +28,7 @@ type videoClock struct {
 	delay    int64   // PTS minus DTS at the last keyframe
 }
 
-func newVideoClock(name media.Codec, sets *codec.ParameterSets) videoClock {
+func newVideoClock(name media.Codec, sets headers) videoClock {
 	if name == media.H264 {
 		return videoClock{sets: sets, orderStep: 2}
 	}
@@ -178,8 +178,9 @@ func (c *videoClock) present(p *picture) {
 				p.PTS = pts
 			}
 		}
+		p.PTS = max(p.PTS, p.DTS-c.reorder.lead)
 	}
-	p.PTS = max(p.PTS, p.DTS)
+	c.reorder.note(p)
 	if p.Flags.Has(media.Keyframe) {
 		c.delay = p.PTS - p.DTS
 	}

@@ -7,13 +7,32 @@ import (
 	"github.com/hlsplay/hlsplay/media"
 )
 
+// headers follows what a video stream says outside its slices. Its methods are
+// those of [codec.ParameterSets].
+type headers interface {
+	Add(unit []byte) (changed bool)
+	Holds(unit []byte) bool
+	Complete() bool
+	Config() []byte
+	Slice(unit []byte) codec.Slice
+	Activate(codec.Slice) (changed bool)
+	FrameRate() float64
+}
+
+func newHeaders(name media.Codec) headers {
+	if name == media.MPEG2Video {
+		return &codec.MPEG2Headers{}
+	}
+	return codec.NewParameterSets(name)
+}
+
 // videoConfig decides when parameter sets become a new Track.
 //
 // A new Track may reset the decoder, which is harmless only where no picture
 // refers back. Elsewhere the Track stays, and sets travel in the samples.
 type videoConfig struct {
 	template media.Track
-	sets     *codec.ParameterSets
+	sets     headers
 	track    *media.Track
 
 	changed     bool // the decoder's sets may differ from those of track

@@ -11,7 +11,9 @@ import (
 // deliver times all finished pictures and hands them over.
 func (v *Video) deliver() {
 	finished := v.appendOpen()
+	undelayed := v.clock.reorder.firstUndelayed(v.done)
 	v.clock.assign(v.done, finished, v.single)
+	v.clock.reorder.spread(v.done, undelayed)
 	v.emit(finished, v.undecodable(v.done))
 	v.removeDone(finished, finished)
 }
@@ -21,12 +23,13 @@ func (v *Video) deliver() {
 func (v *Video) deliverSettled() {
 	const mostWaiting = 1 << 12 // pictures
 	finished := v.appendOpen()
-	count := v.clock.settled(v.done)
-	if !v.delivered && !slices.ContainsFunc(v.done[:count], isEntry) {
+	count, undelayed := v.clock.settled(v.done), v.clock.reorder.firstUndelayed(v.done)
+	if !v.delivered && !slices.ContainsFunc(v.done[:count], isEntry) || undelayed >= 0 && count < undelayed+window {
 		count = 0
 	}
 	if count > 0 {
 		v.clock.assignSettled(v.done[:count+1], v.single)
+		v.clock.reorder.spread(v.done, undelayed)
 		v.emit(count, v.undecodable(v.done[:count]))
 	}
 	v.removeDone(count, finished)
@@ -66,6 +69,7 @@ func (v *Video) removeDone(count, finished int) {
 func (v *Video) emit(count, skipped int) {
 	for i := skipped; i < count; i++ {
 		if p := &v.done[i]; p.Track != nil {
+			v.clock.reorder.move(p)
 			Emit(v.out, p.Sample, p.carried)
 			v.delivered = true
 		}

@@ -3,6 +3,7 @@ package mpegts
 import (
 	"encoding/binary"
 
+	"github.com/hlsplay/hlsplay/internal/format/demux/es"
 	"github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
@@ -13,7 +14,10 @@ const (
 	inOrder   succession = iota
 	duplicate            // the same packet, sent again
 	afterLoss
-	afterCut // the previous input seems to have lacked its last packets
+	afterCut // the previous segment seems to have lacked its last packets
+	// afterBreak is a segment's first packet, whose counter does not run on. Only a
+	// hole in the timestamps would show that packets are missing.
+	afterBreak
 )
 
 // continuity follows the continuity counter of one PID.
@@ -51,6 +55,9 @@ func (c *continuity) check(p ts.Packet) succession {
 		if c.seamless = false; was.seamless && c.last != 0 {
 			return afterCut
 		}
+		if was.seamless || c.last != 0 {
+			return afterBreak
+		}
 	case c.last != was.last:
 		return afterLoss
 	case c.counting && c.tail == was.tail:
@@ -59,4 +66,27 @@ func (c *continuity) check(p ts.Packet) succession {
 		return afterLoss
 	}
 	return inOrder
+}
+
+// cadence follows the decode times of a stream's PES packets, to tell whether a
+// break in its counter between two segments has cost any of them.
+type cadence struct {
+	last, longestStep int64
+	started           bool
+	broken            bool // the counter has broken since the last time
+}
+
+// note takes the next time. It returns the ticks that are missing before it, or 0.
+func (c *cadence) note(dts int64) (missing int64) {
+	// A longer step is a stream that pauses, or a change of clock.
+	const longestUsual, longestHole = es.ClockRate, 30 * es.ClockRate
+	switch step := dts - c.last; {
+	case !c.started || step <= 0:
+	case c.broken && c.longestStep > 0 && 2*step > 3*c.longestStep && step <= longestHole:
+		missing = step - c.longestStep
+	case step <= longestUsual:
+		c.longestStep = max(c.longestStep, step)
+	}
+	c.last, c.started, c.broken = dts, true, false
+	return missing
 }

@@ -58,7 +58,11 @@ func TestCorpus(t *testing.T) {
 				r := drain(t, demuxerFor(t, inputs[0].Data), inputs...)
 				got.samples, got.problems = append(got.samples, r.samples...), append(got.problems, r.problems...)
 			}
-			assert.Subset(t, []demux.Code{demux.UndecodableStart, demux.LateTables, demux.MissingTables}, got.problems)
+			harmless := []demux.Code{demux.UndecodableStart, demux.LateTables, demux.MissingTables}
+			if slices.Contains(want.Features, "gap") { // One demuxer reads across it here, and sees packets missing.
+				harmless = append(harmless, demux.DamagedMedia)
+			}
+			assert.Subset(t, harmless, got.problems)
 			jumps := slices.ContainsFunc(want.Features, func(f string) bool {
 				return f == "discontinuity" || f == "gap" || f == "untagged-timestamp-reset"
 			})

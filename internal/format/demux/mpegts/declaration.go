@@ -1,11 +1,11 @@
 package mpegts
 
 import (
-	"bytes"
 	"fmt"
-	"strings"
 
-	"github.com/hlsplay/hlsplay/internal/format/ts"
+	"github.com/asticode/go-astits"
+
+	"github.com/hlsplay/hlsplay/internal/format/demux/es"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -14,183 +14,147 @@ type content int
 
 const (
 	ignored     content = iota
-	unsupported         // audio or video that cannot be framed
-	h264Video
-	h265Video
-	framedAudio // AAC, MPEG audio, AC-3 or E-AC-3; the frames say which
+	unsupported         // video that is encrypted in a way that we do not know
+	framedVideo         // H.264, H.265 or MPEG-2
+	framedAudio         // AAC, MPEG audio, AC-3 or E-AC-3; the frames say which
 	opusAudio
 	id3Tags
-	spliceSections
+	sectioned // SCTE-35, or sections that are passed on unread
+	pesUnits  // see unitReader
 )
 
 // declaration is one entry of a PMT.
 type declaration struct {
 	pid       int
 	content   content
+	kind      media.Kind
+	codec     media.Codec // empty for framedAudio
 	encrypted bool
 	language  string
 	opusCode  byte   // the channel configuration of Opus
-	name      string // of an unsupported codec
+	name      string // of a format that is not read
+
+	streamType  byte
+	descriptors string // the bytes, for an unknown codec
 }
 
-var unsupportedTypes = map[byte]string{
-	0x01: "MPEG-1 video", 0x02: "MPEG-2 video", 0x10: "MPEG-4 video", 0x11: "AAC in LATM",
-	0x1c: "raw MPEG-4 audio", 0x21: "JPEG 2000", 0x2d: "MPEG-H audio", 0x33: "H.266", 0x42: "AVS",
-	0x82: "DTS", 0x83: "TrueHD", 0x85: "DTS-HD", 0x8a: "DTS", 0xd1: "Dirac", 0xd2: "AVS2", 0xd4: "AVS3",
-	0xe4: "encrypted H.265", 0xea: "VC-1",
+func videoOf(codec media.Codec) declaration {
+	return declaration{content: framedVideo, kind: media.Video, codec: codec}
 }
 
-func declare(streamType byte, pid int, descriptors []byte) declaration {
-	d := declaration{pid: pid, language: language(descriptors)}
-	switch streamType {
-	case 0x1b:
-		d.content = h264Video
-	case 0xdb:
-		d.content, d.encrypted = h264Video, true
-	case 0x24:
-		d.content = h265Video
-	case 0x03, 0x04, 0x0f, 0x81, 0x84, 0x87:
-		d.content = framedAudio
-	case 0xcf, 0xc1, 0xc2:
-		d.content, d.encrypted = framedAudio, true
-	case 0x15:
-		const metadataDescriptor = 0x26
-		if format, found := descriptor(descriptors, metadataDescriptor); !found || bytes.Contains(format, []byte("ID3")) {
-			d.content = id3Tags
-		}
-	case 0x86:
-		d.content = spliceSections
+func opaque(kind media.Kind, name string) declaration {
+	return declaration{content: pesUnits, kind: kind, codec: media.Unknown, name: name}
+}
+
+var (
+	clearAudio  = declaration{content: framedAudio, kind: media.Audio}
+	lockedAudio = declaration{content: framedAudio, kind: media.Audio, encrypted: true}
+	timedID3    = declaration{content: id3Tags, kind: media.Metadata, codec: media.ID3}
+	klv         = declaration{content: pesUnits, kind: media.Metadata, codec: media.KLV}
+	dataTables  = declaration{content: sectioned, kind: media.Metadata, codec: media.Unknown, name: "data in sections"}
+)
+
+// byStreamType has the streams whose type says what they are.
+var byStreamType = map[byte]declaration{
+	0x01: videoOf(media.MPEG2Video), 0x02: videoOf(media.MPEG2Video), 0x1b: videoOf(media.H264), 0x24: videoOf(media.H265),
+	0x03: clearAudio, 0x04: clearAudio, 0x0f: clearAudio, 0x11: clearAudio, 0x81: clearAudio, 0x84: clearAudio, 0x87: clearAudio,
+	0x05: dataTables, 0x0a: dataTables, 0x0b: dataTables, 0x0c: dataTables, 0x0d: dataTables, 0x16: dataTables,
+	0x86: {content: sectioned, kind: media.Metadata, codec: media.SCTE35},
+	// Those of cameras (GB/T 28181).
+	0x90: {content: pesUnits, kind: media.Audio, codec: media.PCMA},
+	0x91: {content: pesUnits, kind: media.Audio, codec: media.PCMU},
+	// Those of SAMPLE-AES.
+	0xcf: lockedAudio, 0xc1: lockedAudio, 0xc2: lockedAudio,
+	0xdb: {content: framedVideo, kind: media.Video, codec: media.H264, encrypted: true},
+	0xe4: {content: unsupported, kind: media.Video, name: "encrypted H.265"},
+
+	0x10: opaque(media.Video, "MPEG-4 video"), 0x21: opaque(media.Video, "JPEG 2000"), 0x33: opaque(media.Video, "H.266"),
+	0x42: opaque(media.Video, "AVS"), 0xd1: opaque(media.Video, "Dirac"), 0xd2: opaque(media.Video, "AVS2"),
+	0xd4: opaque(media.Video, "AVS3"), 0xea: opaque(media.Video, "VC-1"),
+	0x1c: opaque(media.Audio, "raw MPEG-4 audio"), 0x2d: opaque(media.Audio, "MPEG-H audio"), 0x82: opaque(media.Audio, "DTS"),
+	0x83: opaque(media.Audio, "TrueHD"), 0x85: opaque(media.Audio, "DTS-HD"), 0x8a: opaque(media.Audio, "DTS"),
+}
+
+// byRegistration has the streams that a registration descriptor names.
+var byRegistration = map[string]declaration{
+	"AC-3": clearAudio, "EAC3": clearAudio, "HEVC": videoOf(media.H265), id3Registration: timedID3, "KLVA": klv,
+	"AC-4": opaque(media.Audio, "AC-4"), "BSSD": opaque(media.Audio, "SMPTE 302M audio"),
+	"DTS1": opaque(media.Audio, "DTS"), "DTS2": opaque(media.Audio, "DTS"), "DTS3": opaque(media.Audio, "DTS"),
+	"DTSH": opaque(media.Audio, "DTS-HD"), "AV01": opaque(media.Video, "AV1"), "VC-1": opaque(media.Video, "VC-1"),
+}
+
+const (
+	metadataStreamType = 0x15
+	id3Registration    = "ID3 "
+)
+
+// declare identifies a stream of a program. raw is the bytes of its descriptors.
+func declare(stream *astits.PMTElementaryStream, program descriptors, raw []byte) declaration {
+	streamType, own := byte(stream.StreamType), descriptors(stream.ElementaryStreamDescriptors)
+	d, known := byStreamType[streamType]
+	switch {
+	case (d.codec == media.PCMA || d.codec == media.PCMU) && program.registration() == "HDMV":
+		d = opaque(media.Metadata, "Blu-ray graphics")
+	case known:
+	case own.namesMetadata("KLVA"):
+		d = klv
+	case streamType == metadataStreamType && (own.namesMetadata("ID3") || !own.has(metadataTag) && own.registration() != "KLVA"):
+		d = timedID3
 	default:
-		if d.name = unsupportedTypes[streamType]; d.name != "" {
-			d.content = unsupported
-		} else {
-			d.readPrivate(descriptors)
-		}
+		d = declarePrivate(streamType, own)
+	}
+	d.pid, d.streamType, d.language = int(stream.ElementaryPID), streamType, own.language()
+	if d.codec == media.Unknown {
+		d.descriptors = string(raw)
 	}
 	return d
 }
 
-// readPrivate identifies a stream by its descriptors, as DVB does.
-func (d *declaration) readPrivate(descriptors []byte) {
-	const registration, dvbAC3, dvbEAC3, dvbDTS, dvbExtension, opusChannels, ac4 = 0x05, 0x6a, 0x7a, 0x7b, 0x7f, 0x80, 0x15
-	has := func(tag byte) bool {
-		_, found := descriptor(descriptors, tag)
-		return found
-	}
-	owner, _ := descriptor(descriptors, registration)
-	extension, _ := descriptor(descriptors, dvbExtension)
-	switch name := string(owner[:min(4, len(owner))]); {
-	case has(dvbAC3), has(dvbEAC3), name == "AC-3", name == "EAC3":
-		d.content = framedAudio
-	case name == "HEVC":
-		d.content = h265Video
-	case name == "ID3 ":
-		d.content = id3Tags
-	case name == "Opus":
-		d.content, d.opusCode = opusAudio, 2
-		if len(extension) >= 2 && extension[0] == opusChannels {
-			d.opusCode = extension[1]
-		}
-		if opusConfig(d.opusCode) == nil {
-			d.content, d.name = unsupported, fmt.Sprintf("Opus with channel configuration %#x", d.opusCode)
-		}
-	case has(dvbDTS), strings.HasPrefix(name, "DTS"):
-		d.content, d.name = unsupported, "DTS"
-	case name == "AC-4", len(extension) > 0 && extension[0] == ac4:
-		d.content, d.name = unsupported, "AC-4"
-	case name == "AV01", name == "BSSD", name == "VC-1":
-		d.content, d.name = unsupported, name
-	}
-}
-
-func descriptor(list []byte, tag byte) (body []byte, found bool) {
-	for len(list) >= 2 {
-		end := min(2+int(list[1]), len(list))
-		if list[0] == tag {
-			return list[2:end], true
-		}
-		list = list[end:]
-	}
-	return nil, false
-}
-
-func language(descriptors []byte) string {
-	const iso639 = 0x0a
-	body, _ := descriptor(descriptors, iso639)
-	code := strings.ToLower(strings.TrimRight(string(body[:min(3, len(body))]), " \x00"))
-	if len(code) < 2 || code == "und" || strings.ContainsFunc(code, func(r rune) bool { return r < 'a' || r > 'z' }) {
-		return ""
-	}
-	return code
-}
-
-// vorbisLayouts holds, from three channels on, the stream count, the coupled
-// count and the channel mapping.
-var vorbisLayouts = [...][]byte{
-	{2, 1, 0, 2, 1},
-	{2, 2, 0, 1, 2, 3},
-	{3, 2, 0, 4, 1, 2, 3},
-	{4, 2, 0, 4, 1, 2, 3, 5},
-	{4, 3, 0, 4, 1, 2, 3, 5, 6},
-	{5, 3, 0, 6, 1, 2, 3, 4, 5, 7},
-}
-
-// opusConfig builds dOps for a channel_config_code, or returns nil.
-func opusConfig(code byte) []byte {
-	const uncoupled = 0x80
-	channels := code &^ uncoupled
-	config := []byte{0, channels, 0, 0, 0, 0, 48000 >> 8, 48000 & 0xff, 0, 0}
+// declarePrivate identifies a stream by its descriptors, as DVB does.
+func declarePrivate(streamType byte, own descriptors) declaration {
+	registered, isRegistered := byRegistration[own.registration()]
 	switch {
-	case channels == 0: // Dual mono, in one coupled stream or two.
-		config[1] = 2
-		return append(config, 255, 1+code>>7, 1-code>>7, 0, 1)
-	case channels > 8 || code == uncoupled|1:
-		return nil
-	case code&uncoupled != 0:
-		return append(append(config, 1, channels, 0), []byte{0, 1, 2, 3, 4, 5, 6, 7}[:channels]...)
-	case channels <= 2:
-		return append(config, 0)
+	case own.has(astits.DescriptorTagAC3), own.has(astits.DescriptorTagEnhancedAC3):
+		return clearAudio
+	case isRegistered:
+		return registered
+	case own.registration() == "Opus":
+		return declareOpus(own)
+	case own.has(dtsTag), own.hasExtension(dtsHDExtension):
+		return opaque(media.Audio, "DTS")
+	case own.hasExtension(dtsUHDExtension):
+		return opaque(media.Audio, "DTS-UHD")
+	case own.hasExtension(ac4Extension):
+		return opaque(media.Audio, "AC-4")
+	case own.has(astits.DescriptorTagSubtitling):
+		return opaque(media.Metadata, "DVB subtitles")
+	case own.has(astits.DescriptorTagTeletext), own.has(astits.DescriptorTagVBITeletext):
+		return opaque(media.Metadata, "teletext")
 	}
-	return append(append(config, 1), vorbisLayouts[channels-3]...)
+	return opaque(media.Metadata, fmt.Sprintf("data of stream type %#02x", streamType))
 }
 
-// guess identifies a stream from the first packet of a PES packet, for want of
-// tables.
-func guess(p ts.Packet) declaration {
-	d := declaration{pid: p.PID()}
-	pes := p.Payload()
-	if !p.UnitStart() || !isPES(pes) || pesHeaderSize(pes) >= len(pes) {
-		return d
+func declareOpus(own descriptors) declaration {
+	d := declaration{content: opusAudio, kind: media.Audio, codec: media.Opus, opusCode: 2}
+	if body, _ := own.extension(opusExtension); len(body) > 0 {
+		d.opusCode = body[0]
 	}
-	id, body := pes[3], pes[pesHeaderSize(pes):]
-	_, unit, _ := bytes.Cut(body, []byte{0, 0, 1})
-	switch video := id&0xf0 == 0xe0 && len(unit) >= 2; {
-	case video && (unit[0] == 9 || unit[0]&0x9f == 7):
-		d.content = h264Video
-	case video && (unit[0] == 35<<1 || unit[0] == 32<<1) && unit[1] == 1:
-		d.content = h265Video
-	case id&0xe0 == 0xc0, bytes.HasPrefix(body, []byte{0x0b, 0x77}):
-		d.content = framedAudio
-	case bytes.HasPrefix(body, []byte("ID3")):
-		d.content = id3Tags
+	if opusConfig(d.opusCode) == nil {
+		return opaque(media.Audio, fmt.Sprintf("Opus with channel configuration %#x", d.opusCode))
 	}
 	return d
 }
 
 // track returns what the declaration says of the stream's track.
 func (d declaration) track() media.Track {
-	track := media.Track{ID: d.pid, Language: d.language}
-	switch d.content {
-	case h264Video:
-		track.Codec = media.H264
-	case h265Video:
-		track.Codec = media.H265
-	case opusAudio:
-		track.Codec, track.Config = media.Opus, opusConfig(d.opusCode)
-	case id3Tags:
-		track.Kind, track.Codec = media.Metadata, media.ID3
-	case spliceSections:
-		track.Kind, track.Codec = media.Metadata, media.SCTE35
+	track := media.Track{ID: d.pid, Kind: d.kind, Codec: d.codec, Timescale: es.ClockRate, Language: d.language}
+	switch d.codec {
+	case media.Opus:
+		track.Config = opusConfig(d.opusCode)
+	case media.PCMA, media.PCMU:
+		track.Timescale, track.SampleRate, track.Channels = g711Rate, g711Rate, 1
+	case media.Unknown:
+		track.Elementary = &media.ElementaryStream{Format: d.name, Type: d.streamType, Descriptors: []byte(d.descriptors)}
 	}
 	return track
 }

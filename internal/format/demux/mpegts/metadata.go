@@ -11,7 +11,7 @@ import (
 	"github.com/hlsplay/hlsplay/media"
 )
 
-// metadata reads a stream of ID3 tags or SCTE-35 sections.
+// metadata reads a stream of ID3 tags or sections.
 type metadata struct {
 	track    *media.Track
 	sections sections
@@ -33,18 +33,20 @@ type message struct {
 }
 
 func newMetadata(track media.Track) *metadata {
-	track.Timescale = es.ClockRate
 	return &metadata{track: &track}
 }
 
 // arrival is the time of a message that has none of its own.
 func arrival(in *input) message { return message{time: in.clock.now, timed: in.clock.timed} }
 
-func (m *metadata) readSplice(p ts.Packet, in *input) {
+func (m *metadata) readSections(p ts.Packet, in *input) {
 	const spliceTableID = 0xfc
 	intact := m.sections.feed(p, func(section []byte) {
 		switch {
+		case m.track.Codec == media.Unknown:
+			m.add(arrival(in), section, in)
 		case section[0] != spliceTableID:
+			in.out.Report(demux.BadMetadata, "dropped a section of table %#02x from the SCTE-35 stream with PID %d", section[0], m.track.ID)
 		case !soundCRC(section):
 			in.out.Report(demux.BadMetadata, "dropped an SCTE-35 section with a wrong CRC")
 		default:
@@ -52,7 +54,7 @@ func (m *metadata) readSplice(p ts.Packet, in *input) {
 		}
 	})
 	if !intact {
-		in.out.Report(demux.BadMetadata, "dropped an SCTE-35 section that was cut short")
+		in.out.Report(demux.BadMetadata, "dropped a section of PID %d that was cut short", m.track.ID)
 	}
 }
 
@@ -132,7 +134,7 @@ func (m *metadata) end(in *input, at es.Boundary) {
 			found.time = in.clock.first
 		}
 		// Audio and video are muxed a little apart, which must not reorder sections.
-		if early := m.lastTime - found.time; m.delivered && m.track.Codec == media.SCTE35 && early > 0 && early < es.ClockRate {
+		if early := m.lastTime - found.time; m.delivered && m.track.Codec != media.ID3 && early > 0 && early < es.ClockRate {
 			found.time = m.lastTime
 		}
 		m.lastTime, m.delivered = found.time, true

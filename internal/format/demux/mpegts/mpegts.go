@@ -1,5 +1,6 @@
-// Package mpegts reads MPEG-2 transport streams: H.264, H.265, AAC, MPEG audio,
-// AC-3, E-AC-3, Opus, timed ID3 and SCTE-35, clear or under SAMPLE-AES.
+// Package mpegts reads MPEG-2 transport streams: H.264, H.265, MPEG-2 video, AAC,
+// MPEG audio, AC-3, E-AC-3, Opus, G.711, timed ID3, KLV and SCTE-35, clear or
+// under SAMPLE-AES. Any other stream of the program is passed on unread.
 package mpegts
 
 import (
@@ -23,12 +24,16 @@ type Demuxer struct {
 	declared []declaration
 	streams  []*stream // in the order of the PMT
 	byPID    map[int]*stream
-	strays   map[int]bool // PIDs of PES packets in this segment that no PMT had declared
-	hasInit  bool
-	primer   *media.Track
-	in       input
-	packets  ts.Joiner
-	runs     demux.Runs
+	// strays has the PIDs of PES packets in this segment that were not declared, and
+	// whether each is audio or video.
+	strays    map[int]bool
+	hasInit   bool
+	described bool // the streams are those of a PMT, and not guessed
+	primers   []*media.Track
+	cut       ts.Packet // the start of the packet in which the last segment ended
+	in        input
+	packets   ts.Joiner
+	runs      demux.Runs
 	// rescued is what was held back when an input failed.
 	rescued []media.Sample
 }
@@ -61,14 +66,33 @@ func New(init []byte) (*Demuxer, error) {
 	if w := (ts.Walker{Data: init}); w.Next() == nil {
 		return nil, fmt.Errorf("MPEG-TS initialization section: %w", errNoPackets)
 	}
-	d.declared, _ = d.findTables(init, false)
-	d.hasInit = d.declared != nil
+	d.declared, _ = d.findTables(init, false, false)
+	d.hasInit = d.tables.hasPMT()
 	return d, nil
 }
 
-// Prime gives the demuxer, before its first input, the parameter sets of a video
-// track from earlier in the stream. track may be nil.
-func (d *Demuxer) Prime(track *media.Track) { d.primer = track }
+// Prime gives the demuxer, before its first input, a track from earlier in the
+// stream, for the parameter sets of video or the channel layout of AAC. track may be nil.
+func (d *Demuxer) Prime(track *media.Track) {
+	if track != nil {
+		d.primers = append(d.primers, track)
+	}
+}
+
+// SelectProgram asks, before the first input, for the program of a number. With 0,
+// the first program of the PAT that is on air is read.
+func (d *Demuxer) SelectProgram(number int) {
+	t := &d.tables
+	if t.wanted = number; number == 0 {
+		return
+	}
+	t.chosen, d.declared = nil, nil
+	for _, p := range t.programs {
+		if p.number == number && p.section != nil {
+			t.chosen, d.declared = p, p.streams
+		}
+	}
+}
 
 // Demux implements [demux.Demuxer]. After an error, the next call delivers what
 // earlier segments left held back.
@@ -87,6 +111,9 @@ func (d *Demuxer) Demux(in demux.Input, out *demux.Batch) error {
 	d.in.hasKeyframe = d.in.hasKeyframe || in.Part && slices.ContainsFunc(own, isVideoKeyframe)
 	if !in.More && d.in.hasMedia {
 		d.reportStreams()
+	}
+	if !in.More {
+		d.reportStrays()
 	}
 	out.Untimed = !d.in.clock.timed && (!in.More || len(own) > 0)
 	d.runs.End(out, in.More, in.More && slices.ContainsFunc(d.streams, (*stream).keyInDoubt))
@@ -107,6 +134,7 @@ func (d *Demuxer) Flush(out *demux.Batch) {
 		err = d.read(demux.Input{IFrame: d.in.iframe})
 		d.loseOpenPackets(nil)
 	}
+	d.joinCut(nil, false)
 	if err = cmp.Or(err, d.endStreams(es.EndOfStream)); err != nil {
 		d.abandon()
 		out.Report(demux.DamagedMedia, "%v", err)
@@ -125,7 +153,6 @@ func (d *Demuxer) begin(in demux.Input, out *demux.Batch) {
 	}
 	d.in = input{out: out, lendable: in.Data, iframe: in.IFrame, part: in.Part, first: len(d.streams) == 0, clock: d.in.clock}
 	d.in.clock.timed = false
-	d.packets.Reset()
 	clear(d.strays)
 	// A bad key matters only if a stream needs it.
 	d.in.cipher, d.in.keyError = es.NewCipher(in.Key)
@@ -155,7 +182,7 @@ func (d *Demuxer) endStreams(at es.Boundary) (err error) {
 // abandon forgets a failed segment, but not the samples that it would have completed.
 func (d *Demuxer) abandon() {
 	out := d.in.out
-	d.in.lendable = nil
+	d.in.lendable, d.cut = nil, d.cut[:0]
 	for _, s := range d.streams {
 		s.resume(&d.in)
 		_ = s.end(&d.in, es.EndOfStream) // There is an error already.
@@ -176,6 +203,7 @@ func (d *Demuxer) read(in demux.Input) (err error) {
 		if data, err = d.prepare(in); err != nil || !d.in.prepared {
 			return err
 		}
+		d.joinCut(data, true)
 	}
 	if err := d.packets.Read(data, in.More, d.readPackets); err != nil || in.More {
 		return err
@@ -193,7 +221,10 @@ func (d *Demuxer) read(in demux.Input) (err error) {
 func (d *Demuxer) readPackets(w *ts.Walker) error {
 	for p := w.Next(); p != nil; p = w.Next() {
 		if d.in.hasPackets = true; len(p) < ts.PacketSize && !d.in.iframe {
-			d.cutOff(p)
+			d.cut = append(d.cut, p...)
+			break
+		}
+		if len(p) < ts.HeaderSize {
 			break
 		}
 		s := d.byPID[p.PID()]
@@ -201,9 +232,11 @@ func (d *Demuxer) readPackets(w *ts.Walker) error {
 			if err := d.readTable(p); err != nil {
 				return err
 			}
-			continue
+			if s = d.byPID[p.PID()]; s == nil {
+				continue
+			}
 		}
-		d.in.hasMedia = true
+		d.in.hasMedia = d.in.hasMedia || s.kind != media.Metadata || s.codec != media.Unknown
 		if err := s.read(p, w.Offset(), &d.in); err != nil {
 			return err
 		}
@@ -212,18 +245,24 @@ func (d *Demuxer) readPackets(w *ts.Walker) error {
 	return nil
 }
 
-// cutOff handles an input that ends inside a packet. More may be missing, from
-// any stream.
-func (d *Demuxer) cutOff(p ts.Packet) {
-	d.in.out.Report(demux.DamagedMedia, "the segment ends %d bytes into a transport packet", len(p))
-	d.loseOpenPackets(p)
+// joinCut deals with a packet in which the last segment ended, given the start
+// of the next. Some servers cut one long stream by size; if this one does not,
+// more may be missing, from any stream.
+func (d *Demuxer) joinCut(data []byte, follows bool) {
+	if len(d.cut) > 0 && (!follows || !ts.Continues(d.cut, data)) {
+		d.in.out.Blame(follows, demux.DamagedMedia, "the segment ends %d bytes into a transport packet", len(d.cut))
+		d.loseOpenPackets(d.cut)
+		d.cut = d.cut[:0]
+	}
+	d.packets.Reset(d.cut)
+	d.cut = d.cut[:0]
 }
 
 // loseOpenPackets marks as damaged every PES packet that may have lost its end.
 // cut is the transport packet that was cut off, or nil.
 func (d *Demuxer) loseOpenPackets(cut ts.Packet) {
 	for _, s := range d.streams {
-		if !s.pes.closed && (cut == nil || s.pid != cut.PID() || !cut.UnitStart()) {
+		if !s.pes.closed && (len(cut) < ts.HeaderSize || s.pid != cut.PID() || !cut.UnitStart()) {
 			s.lose()
 		}
 	}

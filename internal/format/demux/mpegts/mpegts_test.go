@@ -97,7 +97,7 @@ func TestPacketsBeforeATrackIsAddedAreReported(t *testing.T) {
 
 func TestTracksWithoutSamplesAreReported(t *testing.T) {
 	var m muxer
-	m.tables(videoEntry, audioEntry, entry(0x02, 0x200))
+	m.tables(videoEntry, audioEntry, entry(0xe4, 0x200))
 	m.pes(videoPID, annexB(sps, pps, idr(0, 9)), 0)
 	m.pes(audioPID, noise(0, 50), 0)
 	got := read(t, m.take())

@@ -11,14 +11,24 @@ const (
 	pesFixedSize  = 9 // the header up to its own length
 	pesLengthEnd  = 6 // the bytes that PES_packet_length does not count
 	timestampSize = 5
+	// bareStreamID is private_stream_2, whose header ends after its length.
+	bareStreamID = 0xbf
 )
 
 func isPES(header []byte) bool {
-	return len(header) >= pesFixedSize && header[0] == 0 && header[1] == 0 && header[2] == 1
+	return len(header) >= pesLengthEnd && header[0] == 0 && header[1] == 0 && header[2] == 1
 }
 
+func isVideoID(streamID byte) bool { return streamID&0xf0 == 0xe0 }
+func isAudioID(streamID byte) bool { return streamID&0xe0 == 0xc0 }
+
 func pesHeaderSize(header []byte) int {
-	if len(header) < pesFixedSize {
+	switch {
+	case len(header) < pesLengthEnd:
+		return pesLengthEnd
+	case header[3] == bareStreamID:
+		return pesLengthEnd
+	case len(header) < pesFixedSize:
 		return pesFixedSize
 	}
 	return pesFixedSize + int(header[pesFixedSize-1])
@@ -72,9 +82,14 @@ func (r *pesReader) unbounded() bool { return r.owed == 0 && !r.inHeader && !r.s
 // unfinished reports whether the PES packet is known to lack its end.
 func (r *pesReader) unfinished() bool { return r.inHeader || r.owed > 0 && !r.closed }
 
+func (r *pesReader) streamID() byte { return r.header[3] }
+
 // times returns the 33-bit timestamps of the header.
 func (r *pesReader) times() (pts, dts int64, found bool) {
 	const hasPTS, hasDTS = 0x80, 0x40
+	if len(r.header) < pesFixedSize {
+		return 0, 0, false
+	}
 	flags, fields := r.header[7], r.header[pesFixedSize:]
 	if flags&hasPTS == 0 || len(fields) < timestampSize {
 		return 0, 0, false

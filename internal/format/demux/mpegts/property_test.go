@@ -170,11 +170,21 @@ func FuzzDemux(f *testing.F) {
 		m.pes(videoPID, annexB(inter(3, 9)), untimed)
 		f.Add(m.take(), uint8(3), uint8(i))
 	}
+	for i, types := range [][2]byte{{0x02, 0x11}, {0x10, 0x90}, {0x02, 0x05}, {0x82, 0x06}} {
+		var m muxer
+		m.tables(entry(types[0], videoPID), entry(types[1], audioPID))
+		for at := range int64(2) {
+			m.pes(videoPID, annexB([]byte("\xb3\x0a\x00\x60\x13\xff\xff\xe0\x18"), []byte("\x00\x00\x0f\xff"), []byte("\x01slice")), at*step)
+			m.pes(audioPID, bytes.Repeat([]byte("\x56\xe0\x0a\x20\x00\x11\x90\x1f\xe0\x10\xaa\x55\x80"), 2), at*step)
+		}
+		f.Add(m.take(), uint8(3), uint8(8*i))
+	}
+	f.Add(multiplex(), uint8(2), uint8(0))
 	f.Fuzz(func(t *testing.T, data []byte, cut, mode uint8) {
-		d, at := fresh(t), min(len(data), int(cut)*ts.PacketSize)
+		d, at := fresh(t), min(len(data), int(cut)*ts.PacketSize+int(mode>>5))
 		var batch demux.Batch
-		for _, part := range [][]byte{data[:at], data[at:], data} {
-			in := demux.Input{Data: bytes.Clone(part), IFrame: mode&4 != 0}
+		for i, part := range [][]byte{data[:at], data[at:], data} {
+			in := demux.Input{Data: bytes.Clone(part), IFrame: mode&4 != 0, More: mode&8 != 0 && i != 1}
 			if mode&1 != 0 {
 				in.Key = &demux.Key{Bytes: make([]byte, 16)}
 			}
@@ -195,7 +205,7 @@ func checkContract(t *testing.T, batch *demux.Batch) {
 		require.LessOrEqual(t, s.DTS, s.PTS)
 		require.Positive(t, s.Track.Timescale)
 		require.True(t, s.Duration > 0 || s.Track.Kind == media.Metadata)
-		if s.Track.Kind == media.Video {
+		if s.Track.Codec == media.H264 || s.Track.Codec == media.H265 {
 			require.Equal(t, s.Data, lengthPrefixed(slices.Collect(s.NALUnits())...))
 		}
 	}

@@ -7,28 +7,34 @@ import (
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/es"
 	"github.com/hlsplay/hlsplay/internal/format/ts"
+	"github.com/hlsplay/hlsplay/media"
 )
 
-// stream reads the packets of one PID into one of video, audio and metadata.
+// stream reads the packets of one PID into one of video, audio, metadata and units.
 type stream struct {
 	declaration
 	continuity continuity
+	cadence    cadence
 	pes        pesReader
+	entry      bool // the PES packet is flagged as a random access point
 	fed        bool // pes has had a packet of this segment
 	cipher     *decrypt.SampleAES
 
 	video    *es.Video
 	audio    *es.Audio
 	metadata *metadata
+	units    *unitReader
 }
 
 func newStream(d declaration) *stream {
 	s := &stream{declaration: d}
 	switch d.content {
-	case h264Video, h265Video:
+	case framedVideo:
 		s.video = es.NewVideo(d.track())
 	case framedAudio, opusAudio:
 		s.audio = es.NewAudio(d.track())
+	case pesUnits:
+		s.units = &unitReader{template: d.track(), cells: d.codec == media.KLV && d.streamType == metadataStreamType}
 	default:
 		s.metadata = newMetadata(d.track())
 	}
@@ -94,8 +100,11 @@ func (s *stream) read(p ts.Packet, end int, in *input) error {
 	case !p.HasPayload() || in.iframe && s.video == nil:
 		return nil
 	case p.Corrupt():
-		in.out.Report(demux.LostPackets, "a packet of PID %d is marked as corrupt", s.pid)
+		in.out.Report(s.faultCode(demux.LostPackets), "a packet of PID %d is marked as corrupt", s.pid)
 		s.lose()
+		return nil
+	case p.Scrambled() && s.codec == media.Unknown:
+		in.out.Report(s.faultCode(demux.UnsupportedTrack), "PID %d carries %s that is scrambled", s.pid, s.name)
 		return nil
 	case p.Scrambled():
 		return fmt.Errorf("PID %d is scrambled: %w", s.pid, demux.ErrEncrypted)
@@ -105,13 +114,19 @@ func (s *stream) read(p ts.Packet, end int, in *input) error {
 	if order := s.continuity.check(p); order != inOrder && !s.recover(order, p, in) {
 		return nil
 	}
-	if s.content == spliceSections {
-		s.metadata.readSplice(p, in)
-		return nil
+	if s.content == sectioned {
+		s.metadata.readSections(p, in)
+	} else {
+		s.readPES(p, end, in)
 	}
+	return nil
+}
+
+func (s *stream) readPES(p ts.Packet, end int, in *input) {
 	if p.UnitStart() {
 		s.endPES(in)
 		s.pes.start()
+		s.entry = p.RandomAccess()
 	}
 	payload := p.Payload()
 	s.fed = true
@@ -121,9 +136,10 @@ func (s *stream) read(p ts.Packet, end int, in *input) error {
 		}
 	}
 	if !s.pes.skipping {
-		s.write(s.pes.count(payload), end, in)
+		bounded := s.pes.owed > 0
+		payload = s.pes.count(payload)
+		s.write(payload, end, bounded && s.pes.owed == 0 && s.pes.closed, in)
 	}
-	return nil
 }
 
 // recover deals with a packet that is out of order, and reports whether to read it.
@@ -132,27 +148,31 @@ func (s *stream) recover(order succession, p ts.Packet, in *input) bool {
 	switch {
 	case order == duplicate:
 		return false
-	case order == afterLoss && s.content != spliceSections:
-		in.out.Report(demux.LostPackets, "packets of PID %d are missing", s.pid)
+	case order == afterLoss && s.content != sectioned:
+		in.out.Report(s.faultCode(demux.LostPackets), "packets of PID %d are missing", s.pid)
 		if !between {
 			s.lose()
 		}
 	case order == afterCut && !between && s.video != nil && !in.iframe:
 		in.out.Blame(true, demux.DamagedMedia, "the segment's last picture lacks its end")
 		s.lose()
+	case order == afterCut, order == afterBreak:
+		s.cadence.broken = !in.iframe
 	}
 	return true
 }
 
 func (s *stream) beginPES(in *input) {
 	if s.pes.skipping {
-		in.out.Report(demux.DamagedMedia, "skipped a PES packet of PID %d whose header is unreadable", s.pid)
+		in.out.Report(s.faultCode(demux.DamagedMedia), "skipped a PES packet of PID %d whose header is unreadable", s.pid)
 		return
 	}
 	pts, dts, timed := s.pes.times()
 	switch {
 	case s.metadata != nil:
 		s.metadata.beginTags(pts, timed, in)
+	case s.units != nil:
+		s.units.begin(&s.pes, s.entry, in)
 	case !timed:
 	case s.video != nil:
 		s.video.Stamp(in.clock.advance(pts, dts))
@@ -160,10 +180,28 @@ func (s *stream) beginPES(in *input) {
 		pts, _ = in.clock.advance(pts, pts)
 		s.audio.Stamp(pts)
 	}
+	if !timed || s.kind == media.Metadata {
+		return
+	}
+	if missing := s.cadence.note(in.clock.now); missing > 0 {
+		in.out.Blame(true, demux.DamagedMedia, "the segment lacks its last packets: about %d ms of PID %d", missing*1000/es.ClockRate, s.pid)
+	}
 }
 
-func (s *stream) write(payload []byte, end int, in *input) {
+// faultCode spares a stream's audio and video the blame for data that nobody
+// here reads, whose muxers often keep no counter.
+func (s *stream) faultCode(ofMedia demux.Code) demux.Code {
+	if s.kind == media.Metadata && s.content != id3Tags && s.codec != media.SCTE35 {
+		return demux.BadMetadata
+	}
+	return ofMedia
+}
+
+// write takes payload. whole is set if that ends a PES packet of a stated length.
+func (s *stream) write(payload []byte, end int, whole bool, in *input) {
 	switch {
+	case s.units != nil:
+		s.units.write(payload, whole, in)
 	case s.video != nil:
 		s.video.Write(payload, end)
 	case s.audio != nil:
@@ -175,7 +213,7 @@ func (s *stream) write(payload []byte, end int, in *input) {
 
 func (s *stream) endPES(in *input) {
 	if s.pes.unfinished() && !in.iframe {
-		in.out.Blame(!s.fed, demux.DamagedMedia, "a PES packet of PID %d is cut short", s.pid)
+		in.out.Blame(!s.fed, s.faultCode(demux.DamagedMedia), "a PES packet of PID %d is cut short", s.pid)
 		s.lose()
 	}
 }
@@ -188,6 +226,8 @@ func (s *stream) lose() {
 		s.video.Lose()
 	case s.audio != nil:
 		s.audio.Lose()
+	case s.units != nil:
+		s.units.lose()
 	default:
 		s.metadata.lose()
 	}
@@ -205,6 +245,8 @@ func (s *stream) end(in *input, at es.Boundary) error {
 		}
 	case s.metadata != nil:
 		s.metadata.end(in, at)
+	case s.units != nil:
+		s.units.end(in, at)
 	case at == es.EndOfStream:
 		s.video.Flush()
 	case at == es.EndOfRun:
@@ -217,7 +259,8 @@ func (s *stream) end(in *input, at es.Boundary) error {
 
 // empty reports whether the stream is audio or video that has never had a frame.
 func (s *stream) empty() bool {
-	return s.video != nil && !s.video.Seen() || s.audio != nil && !s.audio.Seen()
+	return s.video != nil && !s.video.Seen() || s.audio != nil && !s.audio.Seen() ||
+		s.units != nil && s.kind != media.Metadata && s.units.track == nil
 }
 
 func (s *stream) keyInDoubt() bool { return s.audio != nil && s.audio.KeyInDoubt() }
