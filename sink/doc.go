@@ -1,5 +1,5 @@
-// Package sink writes what the player delivers to files: [MP4], [TS] and
-// [Subtitles]. Each writer is a [media.Sink] and is used from one goroutine.
+// Package sink writes what the player delivers to files: [MP4], [TS], [Audio]
+// and [Subtitles]. Each writer is a [media.Sink] and is used from one goroutine.
 // None closes the file that it is given.
 //
 //	mp4 := sink.NewMP4(file, sink.MP4Options{})
@@ -9,8 +9,8 @@
 //
 // Call Flush wherever you could start again, such as after each segment, and
 // then save State. After a kill or a full disk, give the last state that you
-// saved to [ResumeMP4], [ResumeTS] or [ResumeSubtitles], and play from that
-// point or from an earlier one in the same file, with the same timeline and
+// saved to [ResumeMP4], [ResumeTS], [ResumeAudio] or [ResumeSubtitles], and play
+// from that point or from an earlier one in the same file, with the same timeline and
 // track IDs. A resumed writer drops each track's samples until it meets one that
 // the output lacks, so the result has the samples and times of an undisturbed run.
 //

@@ -12,9 +12,12 @@ import (
 // TS writes an MPEG transport stream, to a file or through a pipe to a player.
 // It holds back about a fifth of a second of media at most.
 //
-// It carries H.264, H.265, AAC, MP3, AC-3, E-AC-3, Opus and ID3. Other audio
-// and video gives [ErrUnsupportedCodec]; subtitles and other metadata are
-// ignored. Tracks may come, go and change. The stream's timestamps are the
+// It carries H.264, H.265, MPEG-2 video, AAC, MP3, AC-3, E-AC-3, Opus, G.711,
+// ID3, KLV and any track with [media.Track.Elementary]. Other audio and video
+// gives [ErrUnsupportedCodec]; subtitles and other metadata are ignored. PCRs are
+// at most 0.1 s apart and tables 0.5 s, except across a hole of over ten seconds.
+//
+// Tracks may come, go and change. The stream's timestamps are the
 // samples' own plus ten seconds. It has no way to hide decode-only samples.
 type TS struct{ writer *tsmux.Writer }
 

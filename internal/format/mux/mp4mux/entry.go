@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"fmt"
 	"math"
-	"slices"
 
 	mp4box "github.com/hlsplay/hlsplay/internal/format/box"
+	"github.com/hlsplay/hlsplay/internal/format/codec"
 	"github.com/hlsplay/hlsplay/internal/format/mux"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -25,6 +25,12 @@ func sampleEntry(t *media.Track) (fields, error) {
 		return videoEntry(t, "av01", "av1C", t.Config), nil
 	case media.VP9:
 		return videoEntry(t, "vp09", "vpcC", t.Config), nil
+	case media.MPEG2Video:
+		return videoEntry(t, "mp4v", "esds", streamDescriptor(t)), nil
+	case media.PCMA:
+		return audioEntry(t, "alaw", "", nil), nil
+	case media.PCMU:
+		return audioEntry(t, "ulaw", "", nil), nil
 	case media.AAC, media.MP3:
 		return audioEntry(t, "mp4a", "esds", streamDescriptor(t)), nil
 	case media.AC3:
@@ -39,6 +45,9 @@ func sampleEntry(t *media.Track) (fields, error) {
 		if len(t.SampleEntry) >= headerSize && int64(be.Uint32(t.SampleEntry)) == int64(len(t.SampleEntry)) {
 			return t.SampleEntry, nil
 		}
+	}
+	if t.Elementary != nil {
+		return nil, fmt.Errorf("%w: track %d is %s: MP4 has no place for it; MPEG-TS has", mux.ErrUnsupportedCodec, t.ID, t.Elementary.Format)
 	}
 	return nil, fmt.Errorf("%w: track %d is %s, with no MP4 sample entry", mux.ErrUnsupportedCodec, t.ID, t.Codec)
 }
@@ -73,12 +82,7 @@ func keptOfEntry(source []byte, kind, configKind string) (_ string, boxes []byte
 	case "dav1":
 		kind = "dav1"
 	}
-	for child := range mp4box.All(source[childrenAt:]) {
-		if !slices.Contains([]string{configKind, "pasp", "btrt", "sinf"}, child.Type.String()) {
-			boxes = append(boxes, child.Raw...)
-		}
-	}
-	return kind, boxes
+	return kind, otherBoxes(source[childrenAt:], configKind)
 }
 
 // withCompleteArrays marks the parameter sets of an hvcC as complete, as hvc1 demands.
@@ -109,8 +113,34 @@ func audioEntry(t *media.Track, kind, configKind string, config []byte) fields {
 	for rate > math.MaxUint16 { // the configuration has the true rate
 		rate /= 2
 	}
-	return fields{}.box(kind, entryStart().zeros(8).u16(t.Channels).u16(depth).zeros(4).
-		u16(rate).zeros(2).box(configKind, config))
+	f := entryStart().zeros(8).u16(t.Channels).u16(depth).zeros(4).u16(rate).zeros(2)
+	if configKind != "" {
+		f = f.box(configKind, config)
+	}
+	return fields{}.box(kind, f.u8(otherBoxes(audioChildren(t.SampleEntry), configKind)...))
+}
+
+// audioChildren returns the boxes of an audio sample entry. QuickTime's versions
+// 1 and 2 have more fields before them.
+func audioChildren(entry []byte) []byte {
+	const fieldsEnd = headerSize + 28
+	for _, at := range [...]int{fieldsEnd, fieldsEnd + 16, fieldsEnd + 36} {
+		rest := entry[min(at, len(entry)):]
+		if first, ok := mp4box.Read(rest); ok && first.Type.Printable() && mp4box.WellFormed(rest) {
+			return rest
+		}
+	}
+	return nil
+}
+
+// otherBoxes returns the children of a sample entry that are not made anew.
+func otherBoxes(children []byte, configKind string) (boxes []byte) {
+	for child := range mp4box.All(children) {
+		if !child.Is(configKind) && !mp4box.IsRemade(child.Type) {
+			boxes = append(boxes, child.Raw...)
+		}
+	}
+	return boxes
 }
 
 // streamDescriptor returns the payload of esds (ISO/IEC 14496-1, 7.2.6).
@@ -118,16 +148,21 @@ func streamDescriptor(t *media.Track) fields {
 	const (
 		streamTag, decoderTag, specificTag, syncLayerTag = 3, 4, 5, 6
 		mpeg4Audio, mpeg2Audio, mpeg1Audio               = 0x40, 0x69, 0x6b
-		audioStream, mp4SyncLayer                        = 0x15, 2
+		mpeg2Video, mpeg1Video                           = 0x61, 0x6a
+		audioStream, videoStream, mp4SyncLayer           = 0x15, 0x11, 2
 	)
-	object, specific := byte(mpeg1Audio), fields(nil)
+	object, kind, specific := byte(mpeg1Audio), byte(audioStream), fields(nil)
 	switch {
+	case t.Codec == media.MPEG2Video && codec.IsMPEG1(t.Config):
+		object, kind, specific = mpeg1Video, videoStream, descriptor(specificTag, t.Config)
+	case t.Codec == media.MPEG2Video:
+		object, kind, specific = mpeg2Video, videoStream, descriptor(specificTag, t.Config)
 	case t.Codec == media.AAC:
 		object, specific = mpeg4Audio, descriptor(specificTag, t.Config)
 	case t.SampleRate < 32000:
 		object = mpeg2Audio
 	}
-	decoder := descriptor(decoderTag, fields{object, audioStream}.zeros(11).u8(specific...))
+	decoder := descriptor(decoderTag, fields{object, kind}.zeros(11).u8(specific...))
 	stream := fields{}.zeros(3).u8(decoder...).u8(descriptor(syncLayerTag, fields{mp4SyncLayer})...)
 	return full(0, 0).u8(descriptor(streamTag, stream)...)
 }
@@ -144,6 +179,8 @@ func checkChange(from, to *media.Track) error {
 		return nil
 	case from.Kind != to.Kind || from.Codec != to.Codec:
 		return fmt.Errorf("%w: track %d goes from %s to %s", mux.ErrFormatChange, to.ID, from.Codec, to.Codec)
+	case matrix(from) != matrix(to):
+		return fmt.Errorf("%w: video track %d is turned or mirrored anew", mux.ErrFormatChange, to.ID)
 	case !decodesAcross(from, to):
 		return fmt.Errorf("%w: %s track %d goes from %s to %s", mux.ErrFormatChange, to.Codec, to.ID, describe(from), describe(to))
 	}
@@ -156,7 +193,7 @@ func checkChange(from, to *media.Track) error {
 func decodesAcross(from, to *media.Track) bool {
 	const aacCoreSize = 2 // object type, rate and channels; extensions follow
 	switch to.Codec {
-	case media.H264, media.H265, media.AV1, media.VP9, media.MP3, media.AC3, media.EAC3:
+	case media.H264, media.H265, media.AV1, media.VP9, media.MPEG2Video, media.MP3, media.AC3, media.EAC3:
 		return true // the samples describe themselves
 	case media.AAC:
 		return len(from.Config) >= aacCoreSize && bytes.HasPrefix(to.Config, from.Config[:aacCoreSize]) &&

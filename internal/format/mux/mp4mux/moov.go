@@ -2,11 +2,13 @@ package mp4mux
 
 import (
 	"math"
+	"slices"
 	"strings"
 	"time"
 
 	"golang.org/x/text/language"
 
+	mp4box "github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/mux"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -35,7 +37,7 @@ func (m movie) boxes() []box {
 	const normalRate, fullVolume = 1 << 16, 1 << 8
 	v := versionFor(duration)
 	header := full(v, 0).time(v, 0).time(v, 0).u32(movieTimescale).time(v, duration).
-		u32(normalRate).u16(fullVolume).zeros(10).identityMatrix().zeros(24).u32(lastNumber + 1)
+		u32(normalRate).u16(fullVolume).zeros(10).matrix(identity).zeros(24).u32(lastNumber + 1)
 	boxes := append([]box{newBox("mvhd", header)}, traks...)
 	if !m.indexed {
 		boxes = append(boxes, newBox("mvex", nil, defaults...))
@@ -43,8 +45,41 @@ func (m movie) boxes() []box {
 	return boxes
 }
 
-func (f fields) identityMatrix() fields {
-	return f.u32(1 << 16).zeros(12).u32(1 << 16).zeros(12).u32(1 << 30)
+var identity = [9]int32{1 << 16, 0, 0, 0, 1 << 16, 0, 0, 0, 1 << 30}
+
+func matrix(t *media.Track) [9]int32 {
+	if t.Display == nil {
+		return identity
+	}
+	return t.Display.Matrix
+}
+
+func (f fields) matrix(m [9]int32) fields {
+	for _, value := range m {
+		f = f.u32(uint32(value))
+	}
+	return f
+}
+
+// brands returns the compatible brands that end ftyp. They keep their room, so
+// those that AV1 and Dolby demand take the places of old ones that no player needs.
+func (m movie) brands() fields {
+	av1, dolby := "iso2", "mp41"
+	for _, t := range m.tracks {
+		for _, f := range t.formats {
+			if f.track.Codec == media.AV1 {
+				av1 = "av01"
+			}
+			if _, others := keptOfEntry(f.track.SampleEntry, "", ""); f.track.Kind == media.Video && hasDolbyVision(others) {
+				dolby = "dby1"
+			}
+		}
+	}
+	return fields(av1 + "iso6" + dolby)
+}
+
+func hasDolbyVision(boxes []byte) bool {
+	return slices.ContainsFunc([]string{"dvcC", "dvvC", "dvwC"}, func(kind string) bool { return mp4box.Find(boxes, kind) != nil })
 }
 
 // trak also returns the time at which the track ends, in the movie's ticks.
@@ -104,10 +139,13 @@ func (m movie) trackHeader(t *track, duration int64) box {
 		if aspect := first.PixelAspect; aspect[0] > 0 && aspect[1] > 0 {
 			width = int(min(media.Rescale(int64(width), int64(aspect[1]), int64(aspect[0])), math.MaxInt32))
 		}
+		if d := first.Display; d != nil && d.Width > 0 && d.Height > 0 {
+			width, height = int(d.Width), int(d.Height)
+		}
 	}
 	v := versionFor(duration)
 	return newBox("tkhd", full(v, flags).time(v, 0).time(v, 0).u32(t.number).zeros(4).time(v, duration).
-		zeros(10).u16(group).u16(volume).zeros(2).identityMatrix().u32(uint32(width)).u32(uint32(height)))
+		zeros(10).u16(group).u16(volume).zeros(2).matrix(matrix(&t.formats[0].track)).u32(uint32(width)).u32(uint32(height)))
 }
 
 // chosen returns the track of a kind that plays unasked. Subtitles need have none.

@@ -15,8 +15,9 @@ import (
 var fileStart = fields{}.box("ftyp", fields("isom").u32(512).text("isomiso2iso6mp41")).box("free", make([]byte, 8))
 
 var (
-	slotsAt = int64(len(fileStart))
-	coverAt = slotsAt - wideHeaderSize
+	slotsAt  = int64(len(fileStart))
+	coverAt  = slotsAt - wideHeaderSize
+	brandsAt = coverAt - 12 // of the three that may change
 )
 
 var errMalformed = errors.New("not an MP4 file of this writer")
@@ -164,6 +165,13 @@ func (o *output) setMoov(children []box) {
 	o.rename(next, "moov")
 	o.rename(old, "free")
 	o.activeSlot = 1 - o.activeSlot
+}
+
+// setBrands replaces the brands at the end of ftyp, if they are not the usual ones.
+func (o *output) setBrands(brands []byte) {
+	if !bytes.Equal(brands, fileStart[brandsAt:coverAt]) {
+		o.writeAt(brands, brandsAt)
+	}
 }
 
 // finish appends the full moov and covers all before it with one mdat. The

@@ -138,7 +138,7 @@ func (w *Writer) load() error {
 }
 
 func (w *Writer) loadHead() error {
-	ftyp := make([]byte, coverAt)
+	ftyp := make([]byte, brandsAt)
 	if err := readAt(w.out.file, ftyp, 0); err != nil {
 		return err
 	}

@@ -52,6 +52,15 @@ func carried(t *media.Track) bool {
 	return t.Kind == media.Video || t.Kind == media.Audio || t.Kind == media.Subtitle && t.Codec != media.Unknown
 }
 
+// Carries reports whether an MP4 file can hold a track.
+func Carries(t *media.Track) bool {
+	if !carried(t) {
+		return false
+	}
+	_, err := sampleEntry(t)
+	return err == nil
+}
+
 func (t *track) formatOf(source *media.Track) int {
 	return slices.IndexFunc(t.formats, func(f format) bool {
 		return f.track.SameFormat(source) || f.track.Kind == media.Subtitle && source.Kind == media.Subtitle

@@ -166,7 +166,9 @@ func (w *Writer) movie(indexed bool) movie {
 }
 
 func (w *Writer) writeLeadingMoov() {
-	w.out.setMoov(w.movie(false).boxes())
+	m := w.movie(false)
+	w.out.setMoov(m.boxes())
+	w.out.setBrands(m.brands())
 	w.staleMoov = false
 }
 

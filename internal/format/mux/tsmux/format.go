@@ -6,12 +6,17 @@ import (
 	"fmt"
 	"hash/crc32"
 
+	"github.com/hlsplay/hlsplay/internal/format/codec"
 	"github.com/hlsplay/hlsplay/internal/format/mux"
 	"github.com/hlsplay/hlsplay/media"
 )
 
 // PES stream IDs.
 const videoStream, audioStream, privateStream = 0xe0, 0xc0, 0xbd
+
+// bareStream is private_stream_2, whose PES header ends after its length, and
+// sectionStream stands for no PES packets at all.
+const bareStream, sectionStream = 0xbf, 0
 
 const startCode = "\x00\x00\x00\x01"
 
@@ -23,11 +28,17 @@ type format struct {
 	delimiter string // video: the access unit delimiter that TS demands
 	sets      []byte // video: the parameter sets, behind start codes
 	setsSum   uint32
-	adts      adts
+	adts      mux.ADTS
 }
 
 func carried(t *media.Track) bool {
-	return t.Kind == media.Video || t.Kind == media.Audio || t.Codec == media.ID3
+	return t.Kind == media.Video || t.Kind == media.Audio || t.Codec == media.ID3 || t.Codec == media.KLV || t.Elementary != nil
+}
+
+// Carries reports whether a transport stream can hold a track.
+func Carries(t *media.Track) bool {
+	_, err := codecFormat(t)
+	return carried(t) && err == nil
 }
 
 func newFormat(t *media.Track) (format, error) {
@@ -38,7 +49,7 @@ func newFormat(t *media.Track) (format, error) {
 	if err != nil {
 		return f, fmt.Errorf("%w: track %d is %s: %w", mux.ErrUnsupportedCodec, t.ID, t.Codec, err)
 	}
-	if language := mux.Language(t.Language); language != "und" && t.Kind == media.Audio {
+	if language := mux.Language(t.Language); language != "und" && t.Kind == media.Audio && t.Elementary == nil {
 		f.descriptors += "\x0a\x04" + language + "\x00"
 	}
 	for _, set := range t.ParameterSets() {
@@ -56,7 +67,7 @@ func codecFormat(t *media.Track) (format, error) {
 	case media.H265:
 		return format{streamType: 0x24, streamID: videoStream, delimiter: startCode + "\x46\x01\x50", descriptors: registration + "HEVC"}, nil
 	case media.AAC:
-		header, err := newADTS(t.Config)
+		header, err := mux.NewADTS(t.Config)
 		return format{streamType: 0x0f, streamID: audioStream, adts: header}, err
 	case media.MP3:
 		if t.SampleRate < 32000 {
@@ -72,6 +83,27 @@ func codecFormat(t *media.Track) (format, error) {
 		return format{streamType: 0x06, streamID: privateStream, descriptors: registration + "Opus\x7f\x02\x80" + string([]byte{layout})}, err
 	case media.ID3:
 		return format{streamType: 0x15, streamID: privateStream, descriptors: id3Descriptor}, nil
+	case media.KLV:
+		return format{streamType: 0x06, streamID: privateStream, descriptors: registration + "KLVA"}, nil
+	case media.MPEG2Video:
+		if codec.IsMPEG1(t.Config) {
+			return format{streamType: 0x01, streamID: videoStream}, nil
+		}
+		return format{streamType: 0x02, streamID: videoStream}, nil
+	}
+	return privateFormat(t)
+}
+
+// privateFormat is codecFormat for G.711, as cameras send it, and for streams
+// that are passed on unread.
+func privateFormat(t *media.Track) (format, error) {
+	switch stream := t.Elementary; {
+	case t.Codec == media.PCMA:
+		return format{streamType: 0x90, streamID: audioStream}, nil
+	case t.Codec == media.PCMU:
+		return format{streamType: 0x91, streamID: audioStream}, nil
+	case stream != nil:
+		return format{streamType: stream.Type, streamID: stream.ID, descriptors: string(stream.Descriptors)}, nil
 	}
 	return format{}, errors.New("MPEG-TS has no place for it; MP4 has")
 }
@@ -102,6 +134,9 @@ func opusLayout(t *media.Track) (byte, error) {
 
 // appendPicture appends an access unit in Annex B form.
 func (f *format) appendPicture(out []byte, sample *media.Sample, withSets bool) []byte {
+	if f.delimiter == "" { // Only H.264 and H.265 need converting.
+		return append(out, sample.Data...)
+	}
 	out = append(out, f.delimiter...)
 	if withSets {
 		out = append(out, f.sets...)
@@ -118,7 +153,7 @@ func (f *format) appendPicture(out []byte, sample *media.Sample, withSets bool) 
 func (f *format) appendFrame(out []byte, sample *media.Sample) []byte {
 	switch sample.Track.Codec {
 	case media.AAC:
-		return f.adts.appendFrame(out, sample.Data)
+		return f.adts.AppendFrame(out, sample.Data)
 	case media.Opus:
 		out = append(out, 0x7f, 0xe0)
 		for range len(sample.Data) / 0xff {
@@ -132,7 +167,7 @@ func (f *format) appendFrame(out []byte, sample *media.Sample) []byte {
 // maxFrameSize is the largest audio frame that can be framed.
 func (f *format) maxFrameSize(codec media.Codec) int {
 	if codec == media.AAC {
-		return maxADTSSize - adtsHeaderSize - len(f.adts.program)
+		return f.adts.MaxFrameSize()
 	}
 	return maxPESPayload - audioGroupSize - 512 // room for the frames before it and an Opus header
 }

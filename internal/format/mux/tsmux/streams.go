@@ -7,11 +7,13 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/format/mux"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
-// maxStreams fit into the one section that a PMT may have.
-const maxStreams = 32
+// maxStreams fit into the one section that a PMT may have, unless they bring
+// long descriptors of their own.
+const maxStreams, maxEntryBytes = 32, 1021 - 13 - len(id3Pointer)
 
 // stream is one track in one codec. Another codec gets another PID, because
 // players bind a decoder to a PID. The exported fields are saved state.
@@ -19,6 +21,7 @@ type stream struct {
 	channel
 	ID     int
 	Codec  media.Codec
+	Type   uint8      `json:",omitempty"` // the stream type of an unknown codec
 	Cursor mux.Cursor // in 90 kHz ticks
 	// SetsSum is the checksum of the parameter sets last written.
 	SetsSum uint32 `json:",omitempty"`
@@ -31,9 +34,16 @@ type stream struct {
 	groupFrom, groupTo int64
 }
 
+func unknownType(t *media.Track) uint8 {
+	if t.Elementary == nil {
+		return 0
+	}
+	return t.Elementary.Type
+}
+
 func (w *Writer) find(t *media.Track) *stream {
 	for _, s := range w.state.Streams {
-		if s.ID == t.ID && s.Codec == t.Codec {
+		if s.ID == t.ID && s.Codec == t.Codec && s.Type == unknownType(t) {
 			return s
 		}
 	}
@@ -42,21 +52,25 @@ func (w *Writer) find(t *media.Track) *stream {
 
 // check tells whether the stream can take all the tracks. It changes nothing.
 func (w *Writer) check(tracks ...media.Track) error {
-	count := len(w.state.Streams)
+	count, size := len(w.state.Streams), 0
 	for i := range tracks {
 		t := &tracks[i]
 		if !carried(t) {
 			continue
 		}
-		if _, err := newFormat(t); err != nil {
+		f, err := newFormat(t)
+		if err != nil {
 			return err
 		}
-		if w.find(t) == nil {
+		if size += 5 + len(f.descriptors); w.find(t) == nil {
 			count++
 		}
 	}
 	if count > maxStreams {
 		return fmt.Errorf("%w: it would have more than %d streams", mux.ErrFormatChange, maxStreams)
+	}
+	if size > maxEntryBytes {
+		return fmt.Errorf("%w: the descriptors of the tracks do not fit into a PMT", mux.ErrUnsupportedCodec)
 	}
 	return nil
 }
@@ -66,7 +80,7 @@ func (w *Writer) check(tracks ...media.Track) error {
 func (w *Writer) list(t *media.Track) *stream {
 	s := w.find(t)
 	if s == nil {
-		s = &stream{channel: channel{PID: uint16(firstPID + len(w.state.Streams))}, ID: t.ID, Codec: t.Codec}
+		s = &stream{channel: channel{PID: uint16(firstPID + len(w.state.Streams))}, ID: t.ID, Codec: t.Codec, Type: unknownType(t)}
 		w.state.Streams = append(w.state.Streams, s)
 	}
 	if s.source != nil && !s.source.SameFormat(t) {
@@ -96,7 +110,7 @@ func (w *Writer) describeProgram() {
 		w.endGroups(true) // they belong to the program as it was
 		w.state.PMTSum, w.state.PMTVersion, w.tablesDue = sum, w.state.PMTVersion+1, true
 	}
-	w.pmt = section(pmtTable, w.state.PMTVersion, body)
+	w.pmt = ts.Section(pmtTable, programNumber, w.state.PMTVersion, body)
 }
 
 // Spans tells how far each stream that has samples has come. The first times are

@@ -1,8 +1,6 @@
 package tsmux
 
 import (
-	"hash/crc32"
-
 	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -23,19 +21,7 @@ const (
 	id3Descriptor = "\x26\x0d\xff\xffID3 \xffID3 \x00\x0f"
 )
 
-var patSection = section(patTable, 0, []byte{0, programNumber, 0xe0 | pmtPID>>8, pmtPID & 0xff})
-
-// section returns a table behind its pointer field, stuffed to whole packets.
-func section(table, version byte, body []byte) []byte {
-	const overhead = 5 + crc32.Size
-	out := be.AppendUint16([]byte{0, table}, 0xb000|uint16(len(body)+overhead))
-	out = append(append(out, 0, programNumber, 0xc1|version&0x1f<<1, 0, 0), body...)
-	out = be.AppendUint32(out, ts.Checksum(out[1:]))
-	for len(out)%payloadSize != 0 {
-		out = append(out, 0xff)
-	}
-	return out
-}
+var patSection = ts.Section(patTable, programNumber, 0, []byte{0, programNumber, 0xe0 | pmtPID>>8, pmtPID & 0xff})
 
 // programMap returns the body of the PMT that lists streams.
 func programMap(streams []*stream, clock *stream) []byte {

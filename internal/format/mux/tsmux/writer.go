@@ -20,8 +20,11 @@ const (
 	// decodeDelay is how far the PCR runs behind decode time.
 	decodeDelay = clockRate * 7 / 10
 
+	// ETSI TR 101 290 allows 100 ms between PCRs, and 500 ms between tables. A
+	// table is due after tableInterval, and lies between two PCRs.
 	pcrInterval   = clockRate / 30
-	tableInterval = clockRate / 2
+	longestPCRGap = clockRate / 10
+	tableInterval = clockRate * 3 / 10
 	// writeInterval bounds how much media waits in memory, for a pipe's sake.
 	writeInterval      = clockRate / 10
 	audioGroupDuration = clockRate / 10
@@ -125,8 +128,8 @@ func (w *Writer) WriteSample(in media.Sample) error {
 		}
 		s = w.list(in.Track)
 	}
-	if s.Codec == media.ID3 {
-		w.writeTag(s, &in)
+	if in.Track.Kind != media.Video && in.Track.Kind != media.Audio {
+		w.writeData(s, &in)
 	} else if err := w.writeMedia(s, &in); err != nil {
 		return fmt.Errorf("%s track %d at %v: %w", in.Track.Kind, in.Track.ID, in.DecodeTime(), err)
 	}
@@ -167,6 +170,9 @@ func (w *Writer) writeMedia(s *stream, in *media.Sample) error {
 // if one does.
 func (w *Writer) advance(dts int64, keyframe bool) adaptation {
 	first := !w.state.Running
+	if !first && dts-w.state.PCRAt <= timeOffset {
+		w.keepClock(dts)
+	}
 	if first || dts > w.state.Now {
 		w.state.Now, w.state.Running = dts, true
 	}
@@ -185,6 +191,18 @@ func (w *Writer) advance(dts int64, keyframe bool) adaptation {
 		field.flags |= discontinuous // so that a player need not sit through a long hole
 	}
 	return field
+}
+
+// keepClock writes the PCRs and tables that fall due before dts, in slow video
+// or in a hole.
+func (w *Writer) keepClock(dts int64) {
+	for dts-w.state.PCRAt > longestPCRGap {
+		w.state.PCRAt += longestPCRGap
+		w.state.Now = max(w.state.Now, w.state.PCRAt)
+		w.endGroups(false)
+		w.writeTables(w.state.Now-w.state.TablesAt >= tableInterval)
+		w.buffer = w.clockStream.appendField(w.buffer, adaptation{flags: hasPCR, pcr: w.state.PCRAt - decodeDelay})
+	}
 }
 
 func (w *Writer) writeTables(due bool) {
@@ -211,7 +229,7 @@ func (w *Writer) writePicture(s *stream, in *media.Sample, dts int64, field adap
 // writeFrame gathers audio frames that follow each other, since a packet for
 // each would be mostly stuffing.
 func (w *Writer) writeFrame(s *stream, in *media.Sample, dts int64) {
-	if gap := dts - s.groupTo; gap < -1 || gap > 1 || len(s.group) >= audioGroupSize {
+	if gap := dts - s.groupTo; gap < -1 || gap > 1 || len(s.group) >= audioGroupSize || s.Codec == media.Unknown {
 		w.endGroup(s)
 	}
 	if len(s.group) == 0 {
@@ -236,8 +254,8 @@ func (w *Writer) endGroup(s *stream) {
 	}
 }
 
-// writeTag writes ID3, whose times need not rise and never move the clock.
-func (w *Writer) writeTag(s *stream, in *media.Sample) {
+// writeData writes metadata, whose times need not rise and never move the clock.
+func (w *Writer) writeData(s *stream, in *media.Sample) {
 	pts := ticks(in, in.PTS)
 	if repeat := s.Cursor.Replaying && s.Cursor.Started && pts <= s.Cursor.Last; repeat || len(in.Data) == 0 {
 		return
@@ -245,6 +263,16 @@ func (w *Writer) writeTag(s *stream, in *media.Sample) {
 	s.Cursor.Advance(max(pts, s.Cursor.Last))
 	w.writeTables(false)
 	first := min(len(in.Data), maxPESPayload)
+	switch s.format.streamID {
+	case sectionStream:
+		w.buffer = s.appendUnit(w.buffer, adaptation{}, nil, ts.Stuff(append([]byte{0}, in.Data...)))
+		return
+	case bareStream:
+		for piece := range slices.Chunk(in.Data, maxPESPayload) {
+			w.buffer = s.appendUnit(w.buffer, adaptation{}, be.AppendUint16([]byte{0, 0, 1, bareStream}, uint16(len(piece))), piece)
+		}
+		return
+	}
 	w.writePES(s, adaptation{}, in.Data[:first], pts, pts)
 	for piece := range slices.Chunk(in.Data[first:], maxPESPayload) {
 		header := appendSequelHeader(nil, s.format.streamID, len(piece))

@@ -1,4 +1,4 @@
-package tsmux
+package mux
 
 import (
 	"errors"
@@ -13,30 +13,34 @@ const (
 	programElement = 5 // the ID of a program_config_element
 )
 
-// adts frames raw AAC.
-type adts struct {
+// ADTS frames raw AAC.
+type ADTS struct {
 	object, rateIndex, channels byte
 	// program is the element that gives the layout when channels is 0.
 	program []byte
 }
 
-// newADTS takes an AudioSpecificConfig. ADTS names the core of HE-AAC, and
+// NewADTS takes an AudioSpecificConfig. ADTS names the core of HE-AAC, and
 // decoders find the extensions in the frames.
-func newADTS(config []byte) (adts, error) {
+func NewADTS(config []byte) (ADTS, error) {
 	const lastADTSObject, explicitRate, lastLayout = 4, 15, 7
 	c, err := codec.ParseAACConfig(config)
 	switch {
 	case err != nil:
-		return adts{}, fmt.Errorf("its AudioSpecificConfig is %w", err)
+		return ADTS{}, fmt.Errorf("its AudioSpecificConfig is %w", err)
 	case c.Core == 0 || c.Core > lastADTSObject:
-		return adts{}, fmt.Errorf("ADTS cannot name audio object type %d", c.Core)
+		return ADTS{}, fmt.Errorf("ADTS cannot name audio object type %d", c.Core)
 	case c.CoreRateIndex == explicitRate || c.Layout > lastLayout || c.ShortFrames || c.Layered:
-		return adts{}, errors.New("ADTS cannot name its sample rate, channels or frame length")
+		return ADTS{}, errors.New("ADTS cannot name its sample rate, channels or frame length")
 	}
-	return adts{object: byte(c.Core), rateIndex: byte(c.CoreRateIndex), channels: byte(c.Layout), program: c.Program}, nil
+	return ADTS{object: byte(c.Core), rateIndex: byte(c.CoreRateIndex), channels: byte(c.Layout), program: c.Program}, nil
 }
 
-func (a *adts) appendFrame(out, frame []byte) []byte {
+// MaxFrameSize returns the size of the largest raw frame that fits.
+func (a *ADTS) MaxFrameSize() int { return maxADTSSize - adtsHeaderSize - len(a.program) }
+
+// AppendFrame appends a raw frame behind its header.
+func (a *ADTS) AppendFrame(out, frame []byte) []byte {
 	program := a.program
 	if len(frame) > 0 && frame[0]>>5 == programElement {
 		program = nil
