@@ -11,7 +11,7 @@ streams:
   - name: news
     url: https://cdn.example.com/news/main.m3u8
 
-  # Media under DRM cannot be read, and playlists alone cost far less.
+  # Playlists alone cost far less.
   - name: films
     url: https://cdn.example.com/films/main.m3u8
     playlists_only: true
@@ -19,7 +19,10 @@ streams:
   - name: sport
     url: https://origin.example.com/sport/main.m3u8
     headers:
-      Authorization: Bearer replace-me
+      Authorization: Bearer replace-me # or {env: NAME}, or {file: PATH}
+    variants: [lowest, highest]
+    labels:
+      team: sport
 
 # Without this section, /probe refuses every target.
 on_demand:

@@ -12,17 +12,20 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/prometheus/exporter-toolkit/web"
 	"github.com/spf13/cobra"
+	"go.yaml.in/yaml/v3"
 
 	"github.com/hlsplay/hlsplay/internal/tool/monitor"
 )
 
 type monitorFlags struct {
-	config  string
-	listen  string
-	shard   monitor.Shard
-	check   bool
-	network networkFlags
+	config    string
+	listen    string
+	webConfig string
+	shard     monitor.Shard
+	check     bool
+	network   networkFlags
 }
 
 func newMonitorCommand() *cobra.Command {
@@ -36,6 +39,7 @@ It prints the address that it serves:
   /                  status page
   /metrics           the watched streams, and the monitor itself
   /probe?target=URL  one probe, if the file allows the URL's host
+  /incidents         recent errors and warnings, as JSON
   /healthz           200 while the monitor runs
 
 SIGHUP reads the file again. The least that it needs is:
@@ -52,6 +56,7 @@ SIGHUP reads the file again. The least that it needs is:
 	flags := cmd.Flags()
 	flags.StringVar(&f.config, "config", "", "read the streams from a YAML `FILE`")
 	flags.StringVar(&f.listen, "listen", "127.0.0.1:9876", "serve on `HOST:PORT`; :PORT is every interface")
+	flags.StringVar(&f.webConfig, "web-config", "", "take TLS and passwords from a Prometheus web configuration `FILE`")
 	flags.Var(&f.shard, "shard", "watch only this part of the file's streams")
 	flags.BoolVar(&f.check, "check", false, "check the file and exit")
 
@@ -84,6 +89,10 @@ func (f *monitorFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	scheme, err := schemeOf(f.webConfig)
+	if err != nil {
+		return fmt.Errorf("--web-config: %w", err)
+	}
 	if f.check {
 		fmt.Fprint(cmd.OutOrStdout(), config.Summary(f.shard))
 		return nil
@@ -92,28 +101,54 @@ func (f *monitorFlags) run(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	m := monitor.New(config, monitor.Options{Shard: f.shard, Fetch: network, Logger: monitorLogger(cmd), Version: versionText()})
+	logger := monitorLogger(cmd)
+	m := monitor.New(config, monitor.Options{Shard: f.shard, Fetch: network, Logger: logger, Version: versionText()})
 	defer m.Close()
-	fmt.Fprintf(cmd.OutOrStdout(), "http://%s/\n", listener.Addr())
-	return serveMonitor(cmd.Context(), listener, m, hangups, f.config)
+	fmt.Fprintf(cmd.OutOrStdout(), "%s://%s/\n", scheme, listener.Addr())
+	return f.serve(cmd.Context(), listener, m, hangups, logger)
 }
 
-// serveMonitor returns nil when ctx ends: that is how a monitor stops.
-func serveMonitor(ctx context.Context, listener net.Listener, m *monitor.Monitor, hangups <-chan os.Signal, path string) error {
+// schemeOf checks a web configuration, and returns the scheme that it has the monitor serve.
+func schemeOf(webConfig string) (string, error) {
+	if webConfig == "" {
+		return "http", nil
+	}
+	if err := web.Validate(webConfig); err != nil {
+		return "", err
+	}
+	text, err := os.ReadFile(webConfig)
+	if err != nil {
+		return "", err
+	}
+	var file struct {
+		TLS struct {
+			Cert     string `yaml:"cert"`
+			CertFile string `yaml:"cert_file"`
+		} `yaml:"tls_server_config"`
+	}
+	if err := yaml.Unmarshal(text, &file); err != nil || file.TLS.Cert+file.TLS.CertFile == "" {
+		return "http", err
+	}
+	return "https", nil
+}
+
+// serve returns nil when ctx ends: that is how a monitor stops.
+func (f *monitorFlags) serve(ctx context.Context, listener net.Listener, m *monitor.Monitor, hangups <-chan os.Signal, logger *slog.Logger) error {
 	server := &http.Server{
 		Handler:           m,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
 		ReadHeaderTimeout: 10 * time.Second,
 		WriteTimeout:      monitor.MaxProbeTime + time.Minute,
 		IdleTimeout:       5 * time.Minute,
+		ErrorLog:          slog.NewLogLogger(logger.Handler(), slog.LevelDebug), // such as failed TLS handshakes
 		MaxHeaderBytes:    64 << 10,
 	}
 	served := make(chan error, 1)
-	go func() { served <- server.Serve(listener) }()
+	go func() { served <- web.Serve(listener, server, &web.FlagConfig{WebConfigFile: &f.webConfig}, logger) }()
 	for {
 		select {
 		case <-hangups:
-			m.Reload(path)
+			m.Reload(f.config)
 		case err := <-served:
 			return errors.Join(err, server.Close())
 		case <-ctx.Done():

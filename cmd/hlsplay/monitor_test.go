@@ -2,6 +2,9 @@ package main
 
 import (
 	"context"
+	"crypto/x509"
+	"encoding/pem"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -17,6 +20,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/crypto/bcrypt"
 
 	"github.com/hlsplay/hlsplay/hlstest"
 )
@@ -139,4 +143,33 @@ func TestMonitorAppliesTLSFlagsToItsStreams(t *testing.T) {
 	config := writeMonitorConfig(t, "streams: [{name: show, url: '"+server.URL+"/show/main.m3u8'}]")
 	awaitMetric(t, startMonitor(t, config, "--insecure"), `hlsplay_stream_healthy{stream="show"} 1`)
 	awaitMetric(t, startMonitor(t, config, "--retries", "0"), `hlsplay_stream_healthy{stream="show"} 0`)
+}
+
+func TestMonitorServesTLSBehindAPassword(t *testing.T) {
+	lender := httptest.NewTLSServer(nil) // of a certificate, and a client that trusts it
+	defer lender.Close()
+	certificate, dir := lender.TLS.Certificates[0], t.TempDir()
+	key, err := x509.MarshalPKCS8PrivateKey(certificate.PrivateKey)
+	require.NoError(t, err)
+	hash, err := bcrypt.GenerateFromPassword([]byte("sesame"), bcrypt.MinCost)
+	require.NoError(t, err)
+	for name, data := range map[string][]byte{
+		"cert.pem": pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate.Certificate[0]}),
+		"key.pem":  pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}),
+		"web.yml":  fmt.Appendf(nil, "tls_server_config: {cert_file: cert.pem, key_file: key.pem}\nbasic_auth_users: {ops: '%s'}", hash),
+	} {
+		require.NoError(t, os.WriteFile(filepath.Join(dir, name), data, 0o600))
+	}
+	config := writeMonitorConfig(t, "streams: []")
+	address, isTLS := strings.CutPrefix(startMonitor(t, config, "--web-config", filepath.Join(dir, "web.yml")), "https://")
+	require.True(t, isTLS, address)
+	for user, want := range map[string]int{"": http.StatusUnauthorized, "ops:wrong@": http.StatusUnauthorized, "ops:sesame@": http.StatusOK} {
+		response, err := lender.Client().Get("https://" + user + address + "/incidents")
+		require.NoError(t, err)
+		require.NoError(t, response.Body.Close())
+		assert.Equal(t, want, response.StatusCode, user)
+	}
+	got := runCommand(t, "monitor", "--config", config, "--check", "--web-config", config)
+	assert.Equal(t, exitFailed, got.status)
+	assert.Contains(t, got.stderr, "--web-config")
 }

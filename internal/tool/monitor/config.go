@@ -2,8 +2,7 @@ package monitor
 
 import (
 	"fmt"
-	"io"
-	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -47,30 +46,24 @@ type module struct {
 // LoadConfig reads a configuration file. Its errors name the file and the
 // line, and quote nothing that may be secret.
 func LoadConfig(path string) (*Config, error) {
-	file, err := os.Open(path)
+	data, err := readAtMost(path, maxConfigBytes)
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxConfigBytes+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(data) > maxConfigBytes {
-		return nil, fmt.Errorf("%s: larger than %d MiB", path, maxConfigBytes>>20)
-	}
-	config, err := parseConfig(data)
+	config, err := parseConfig(data, filepath.Dir(path))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return config, nil
 }
 
-func parseConfig(data []byte) (*Config, error) {
+// parseConfig reads the files that the configuration names from dir.
+func parseConfig(data []byte, dir string) (*Config, error) {
 	top, err := parseYAML(data)
 	if err != nil {
 		return nil, err
 	}
+	top.doc.dir = dir
 	// The version goes first, since a later one may have keys unknown here.
 	for _, e := range top.entries() {
 		if e.value.key == "version" && e.value.positive() != configVersion {
@@ -157,6 +150,7 @@ func (c *onDemandConfig) fields() fields {
 			for _, e := range v.entries() {
 				m := module{settings: defaultSettings}
 				known := m.fields()
+				delete(known, "labels") // On demand, they are Prometheus's to add.
 				known["duration"] = func(v value) { m.duration = v.duration() }
 				e.value.read(known)
 				c.modules[foldKey(readName(e.key))] = m

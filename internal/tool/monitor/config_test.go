@@ -31,7 +31,7 @@ func TestVersion1FileOpens(t *testing.T) {
 				playlistsOnly: true, failOn: probe.Error, ignore: []string{"cors"},
 				header:          http.Header{"Authorization": {"Bearer secret"}},
 				credentialHosts: []string{"keys.example.com"}, inheritQuery: true,
-				maxPlaylistMiB: 32, maxSegmentMiB: 64, requestsPerSecond: 50,
+				maxPlaylistMiB: 32, maxSegmentMiB: 64, requestsPerSecond: 50, maxMemoryMiB: 256,
 			}},
 		},
 		onDemand: onDemandConfig{
@@ -49,7 +49,7 @@ func TestFileAsPeopleSaveIt(t *testing.T) {
 	data, err := os.ReadFile("testdata/version1.yml")
 	require.NoError(t, err)
 	clean := string(data)
-	want, err := parseConfig(data)
+	want, err := parseConfig(data, "")
 	require.NoError(t, err)
 	utf16 := func(order unicode.Endianness, mark unicode.BOMPolicy) string {
 		text, err := unicode.UTF16(order, mark).NewEncoder().String(strings.ReplaceAll(clean, "\n", "\r\n"))
@@ -71,7 +71,7 @@ func TestFileAsPeopleSaveIt(t *testing.T) {
 			"fail_on", "fail-on", "- cdn.example.com", "- CDN.Example.com.", "name: news", `name: " news "`).Replace(clean),
 	} {
 		t.Run(name, func(t *testing.T) {
-			got, err := parseConfig([]byte(text))
+			got, err := parseConfig([]byte(text), "")
 			require.NoError(t, err)
 			assert.Equal(t, want, got)
 		})
@@ -79,7 +79,7 @@ func TestFileAsPeopleSaveIt(t *testing.T) {
 }
 
 func TestCodePageIsHarmlessInComments(t *testing.T) {
-	config, err := parseConfig([]byte("# caf\xe9\n" + watching("a")))
+	config, err := parseConfig([]byte("# caf\xe9\n"+watching("a")), "")
 	require.NoError(t, err)
 	assert.Equal(t, "a", config.streams[0].name)
 }
@@ -87,7 +87,7 @@ func TestCodePageIsHarmlessInComments(t *testing.T) {
 func TestAnchorsShareSettings(t *testing.T) {
 	config, err := parseConfig([]byte(`streams:
   - &first {name: a, url: "http://cdn.test/a", playlists_only: true}
-  - {name: b, <<: *first, url: "http://cdn.test/b"}`))
+  - {name: b, <<: *first, url: "http://cdn.test/b"}`), "")
 	require.NoError(t, err)
 	want := config.streams[0]
 	want.name, want.url = "b", "http://cdn.test/b"
@@ -143,7 +143,7 @@ func TestBadFileNamesLineAndCauseButNoSecret(t *testing.T) {
 		"streams: &a [&b {<<: *b}]\n":                     "nested too deeply",
 		bomb + "defaults: *a11":                           "aliases make the file more than 100 times its size",
 	} {
-		_, err := parseConfig([]byte(text))
+		_, err := parseConfig([]byte(text), "")
 		if assert.ErrorContains(t, err, want, text) {
 			assert.NotContains(t, strings.ToUpper(err.Error()), "SECRET")
 		}
@@ -190,7 +190,7 @@ func FuzzParseConfig(f *testing.F) {
 	f.Add([]byte(watching("a")))
 	f.Add([]byte("defaults: &d {ignore: cors, headers: {A: b}}\non_demand: {allow_hosts: ['*.a:1'], modules: {m: {<<: *d, duration: 1}}}"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		config, err := parseConfig(data)
+		config, err := parseConfig(data, "")
 		if err != nil {
 			return
 		}

@@ -62,7 +62,7 @@ func watching(names ...string) string {
 }
 
 func (r *rig) start(text string) {
-	config, err := parseConfig([]byte(text))
+	config, err := parseConfig([]byte(text), "")
 	require.NoError(r.t, err)
 	r.monitor = New(config, r.opts)
 	r.t.Cleanup(r.monitor.Close)

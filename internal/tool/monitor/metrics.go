@@ -1,13 +1,6 @@
 package monitor
 
-import (
-	"strconv"
-	"time"
-
-	"github.com/prometheus/client_golang/prometheus"
-
-	"github.com/hlsplay/hlsplay/probe"
-)
+import "github.com/prometheus/client_golang/prometheus"
 
 const (
 	// maxPlaylists bounds the series of one stream. The findings of the rest
@@ -65,135 +58,28 @@ var (
 	streamSegments      = counter("hlsplay_stream_segments_total", "Segments and parts loaded.")
 	streamBytes         = counter("hlsplay_stream_received_bytes_total", "Bytes of playlists and segments loaded.")
 
-	playlistUp        = gauge("hlsplay_playlist_up", "Whether the playlist's last load succeeded.", "playlist")
-	playlistAge       = gauge("hlsplay_playlist_age_seconds", "Time since a live playlist was first seen with its newest segment.", "playlist")
-	playlistTarget    = gauge("hlsplay_playlist_target_duration_seconds", "The playlist's target duration.", "playlist")
-	playlistWindow    = gauge("hlsplay_playlist_window_seconds", "Duration of all that the playlist lists.", "playlist")
-	playlistFirstByte = gauge("hlsplay_playlist_first_byte_seconds", "Time to the first byte of the last request that was not meant to block.", "playlist")
-	playlistDownload  = gauge("hlsplay_playlist_segment_download_seconds", "Time that the last segment or part took to load.", "playlist")
-	playlistRate      = gauge("hlsplay_playlist_media_bytes_per_second", "Average size of a second of the playlist's media.", "playlist")
-	playlistStartup   = gauge("hlsplay_playlist_startup_seconds", "Time from the first request to the first frame.", "playlist")
-	playlistLatency   = gauge("hlsplay_playlist_latency_seconds", "Distance of the playhead from the live edge.", "playlist")
-	playlistStalls    = counter("hlsplay_playlist_stalls_total", "Times that live playback ran out of media.", "playlist")
-	playlistStallTime = counter("hlsplay_playlist_stalled_seconds_total", "Time that live playback spent without media.", "playlist")
+	streamFailureClasses = counter("hlsplay_stream_failed_requests_total", "Requests that failed, by the class of their status or error.", "class")
+	// These two are histograms, for which only a metric's descriptions are used.
+	streamFirstByte   = gauge("hlsplay_stream_first_byte_seconds", "Time to the first byte of requests that were not meant to block.", "kind")
+	streamRequestTime = gauge("hlsplay_stream_request_duration_seconds", "Time to the last byte of requests that were not meant to block.", "kind")
+
+	playlistInfo            = gauge("hlsplay_playlist_info", "Always 1, with what the playlist is.", "playlist", "kind", "name", "resolution", "codecs")
+	playlistDiscontinuities = counter("hlsplay_playlist_discontinuities_total", "Discontinuities that a live playlist has gained.", "playlist")
+	playlistAdBreaks        = counter("hlsplay_playlist_ad_breaks_total", "Ad breaks that have begun in a live playlist.", "playlist")
+	playlistUp              = gauge("hlsplay_playlist_up", "Whether the playlist's last load succeeded.", "playlist")
+	playlistAge             = gauge("hlsplay_playlist_age_seconds", "Time since a live playlist was first seen with its newest segment.", "playlist")
+	playlistTarget          = gauge("hlsplay_playlist_target_duration_seconds", "The playlist's target duration.", "playlist")
+	playlistWindow          = gauge("hlsplay_playlist_window_seconds", "Duration of all that the playlist lists.", "playlist")
+	playlistFirstByte       = gauge("hlsplay_playlist_first_byte_seconds", "Time to the first byte of the last request that was not meant to block.", "playlist")
+	playlistDownload        = gauge("hlsplay_playlist_segment_download_seconds", "Time that the last segment or part took to load.", "playlist")
+	playlistRate            = gauge("hlsplay_playlist_media_bytes_per_second", "Average size of a second of the playlist's media.", "playlist")
+	playlistStartup         = gauge("hlsplay_playlist_startup_seconds", "Time from the first request to the first frame.", "playlist")
+	playlistLatency         = gauge("hlsplay_playlist_latency_seconds", "Distance of the playhead from the live edge.", "playlist")
+	playlistStalls          = counter("hlsplay_playlist_stalls_total", "Times that live playback ran out of media.", "playlist")
+	playlistStallTime       = counter("hlsplay_playlist_stalled_seconds_total", "Time that live playback spent without media.", "playlist")
 
 	// The first two are named as in blackbox_exporter, to suit existing alerts.
 	probeSuccess  = gauge("probe_success", "Whether the target loaded and no finding reached fail_on.")
 	probeDuration = gauge("probe_duration_seconds", "Time that the probe took.")
 	probeRefused  = gauge("hlsplay_probe_refused_requests", "Requests of this probe that allow_hosts refused.")
 )
-
-// series writes the metrics of one stream, or those of none.
-type series struct {
-	out    chan<- prometheus.Metric
-	stream string
-}
-
-func (s series) set(m metric, value float64, labels ...string) {
-	if s.stream == "" {
-		s.out <- prometheus.MustNewConstMetric(m.plain, m.kind, value, labels...)
-		return
-	}
-	s.out <- prometheus.MustNewConstMetric(m.named, m.kind, value, append(labels, s.stream)...)
-}
-
-// setIfKnown leaves out a zero, by which a report means unknown.
-func (s series) setIfKnown(m metric, value probe.Seconds, playlist string) {
-	if value != 0 {
-		s.set(m, float64(value), playlist)
-	}
-}
-
-func oneIf(condition bool) float64 {
-	if condition {
-		return 1
-	}
-	return 0
-}
-
-func (m *Monitor) collect(out chan<- prometheus.Metric) {
-	now, own := m.state.Load(), series{out: out}
-	own.set(buildInfo, 1, m.opts.Version)
-	own.set(monitorShards, float64(m.opts.Shard.total()), strconv.FormatUint(m.opts.Shard.index, 10))
-	own.set(monitorOwn, float64(len(now.streams)))
-	own.set(reloadSuccess, oneIf(now.reloadErr == nil))
-	own.set(reloadTime, float64(now.loaded.UnixMilli())/1e3)
-	running, totals := m.probes.counts()
-	own.set(probesRunning, float64(running))
-	for _, result := range results {
-		own.set(probesTotal, float64(totals[result]), string(result))
-	}
-
-	for _, stream := range snapshots(now.streams) {
-		s := series{out: out, stream: stream.config.name}
-		s.set(streamWatched, oneIf(stream.failure == nil))
-		if stream.report != nil {
-			s.gauges(stream.report)
-			s.counters(stream.report, stream.config.playlistsOnly)
-		}
-	}
-}
-
-func (s series) gauges(report *probe.Report) {
-	s.set(streamUp, oneIf(report.Up))
-	s.set(streamHealthy, oneIf(isHealthy(report)))
-	s.set(streamLive, oneIf(report.Live))
-
-	current := map[string]int{}
-	for _, finding := range report.Findings {
-		current[finding.Rule]++
-	}
-	for rule := range report.Counts {
-		s.set(streamFindings, float64(current[rule]), rule, string(severityOfRule()[rule]))
-	}
-
-	var expiry time.Time
-	for i := range report.Playlists {
-		p := &report.Playlists[i]
-		if !p.CertificateExpiry.IsZero() && (expiry.IsZero() || p.CertificateExpiry.Before(expiry)) {
-			expiry = p.CertificateExpiry
-		}
-		if i < maxPlaylists {
-			s.playlistGauges(p)
-		}
-	}
-	if !expiry.IsZero() {
-		s.set(streamCertificate, float64(expiry.Unix()))
-	}
-}
-
-func (s series) playlistGauges(p *probe.Playlist) {
-	s.set(playlistUp, oneIf(p.Up), p.ID)
-	if p.Live && !p.LastChange.IsZero() {
-		s.set(playlistAge, time.Since(p.LastChange).Seconds(), p.ID)
-	}
-	if p.Measured.AverageBandwidth != 0 {
-		s.set(playlistRate, float64(p.Measured.AverageBandwidth)/8, p.ID)
-	}
-	s.setIfKnown(playlistTarget, p.TargetDuration, p.ID)
-	s.setIfKnown(playlistWindow, p.Window, p.ID)
-	s.setIfKnown(playlistFirstByte, p.FirstByte, p.ID)
-	s.setIfKnown(playlistDownload, p.DownloadTime, p.ID)
-	s.setIfKnown(playlistStartup, p.StartupTime, p.ID)
-	s.setIfKnown(playlistLatency, p.Latency, p.ID)
-}
-
-// counters are for watched streams: each probe on demand would start them anew.
-func (s series) counters(report *probe.Report, playlistsOnly bool) {
-	for rule, count := range report.Counts {
-		s.set(streamFindingsTotal, float64(count), rule, string(severityOfRule()[rule]))
-	}
-	s.set(streamRequests, float64(report.Requests))
-	s.set(streamFailures, float64(report.Failures))
-	s.set(streamBytes, float64(report.Bytes))
-	if playlistsOnly {
-		return
-	}
-	s.set(streamSegments, float64(report.Segments))
-	for i := range min(len(report.Playlists), maxPlaylists) {
-		if p := &report.Playlists[i]; p.Live {
-			s.set(playlistStalls, float64(p.Stalls), p.ID)
-			s.set(playlistStallTime, float64(p.StallTime), p.ID)
-		}
-	}
-}

@@ -7,6 +7,7 @@ package monitor
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -95,6 +96,7 @@ func New(config *Config, opts Options) *Monitor {
 	)
 	m.routes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes}))
 	m.routes.HandleFunc("GET /probe", m.serveProbe)
+	m.routes.HandleFunc("GET /incidents", m.serveIncidents)
 	m.routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	m.routes.HandleFunc("GET /{$}", m.serveStatus)
 
@@ -107,6 +109,13 @@ func (m *Monitor) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
 	m.routes.ServeHTTP(w, r)
+}
+
+func writeJSON[T any](w http.ResponseWriter, answer T) {
+	w.Header().Set("Content-Type", "application/json")
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	_ = encoder.Encode(answer) // fails only if the caller has gone
 }
 
 // Reload reads the file again. If it is bad, all goes on as before, and the

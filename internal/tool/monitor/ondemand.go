@@ -3,7 +3,6 @@ package monitor
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -71,10 +70,7 @@ func (m *Monitor) serveProbe(w http.ResponseWriter, r *http.Request) {
 	case done.err != nil:
 		http.Error(w, done.err.Error(), http.StatusInternalServerError)
 	case o.debug:
-		w.Header().Set("Content-Type", "application/json")
-		encoder := json.NewEncoder(w)
-		encoder.SetIndent("", "  ")
-		_ = encoder.Encode(done.report) // fails only if the caller has gone
+		writeJSON(w, done.report)
 	default:
 		registry := prometheus.NewRegistry()
 		registry.MustRegister(collectorFunc(done.collect))

@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/transfer/transport"
+	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/probe"
 )
 
@@ -26,10 +28,15 @@ type settings struct {
 	maxPlaylistMiB    int
 	maxSegmentMiB     int
 	requestsPerSecond int
+	maxMemoryMiB      int
+	variants          []string
+	profile           probe.Profile
+	keys              player.Keys
+	labels            []label
 }
 
 // The limits are below a lone player's, because many streams share the process.
-var defaultSettings = settings{failOn: probe.Error, maxPlaylistMiB: 16, maxSegmentMiB: 128, requestsPerSecond: 200}
+var defaultSettings = settings{failOn: probe.Error, maxPlaylistMiB: 16, maxSegmentMiB: 128, requestsPerSecond: 200, maxMemoryMiB: 256}
 
 var severityOfRule = sync.OnceValue(func() map[string]probe.Severity {
 	severities := map[string]probe.Severity{}
@@ -43,6 +50,9 @@ var severityOfRule = sync.OnceValue(func() map[string]probe.Severity {
 func (s *settings) depth() string {
 	if s.playlistsOnly {
 		return "playlists only"
+	}
+	if len(s.variants) > 0 {
+		return "playlists, and media of " + strings.Join(s.variants, ", ")
 	}
 	return "playlists and media"
 }
@@ -65,24 +75,26 @@ func (s *settings) probeOptions(base fetch.Options, admit func(*http.Request) er
 		}
 		return limiter.Wait(request.Context())
 	}
-	base.HTTPClient, release = withOwnConnections(base.HTTPClient)
-	return probe.Options{Fetch: base, PlaylistsOnly: s.playlistsOnly, Ignore: s.ignore, FailOn: s.failOn}, release
+	base.HTTPClient, release = withOwnConnections(base)
+	return probe.Options{
+		Fetch: base, Keys: s.keys, PlaylistsOnly: s.playlistsOnly, Variants: s.variants, Profile: s.profile, Ignore: s.ignore, FailOn: s.failOn,
+		MaxMemory: int64(s.maxMemoryMiB) << 20,
+	}, release
 }
 
-// withOwnConnections keeps one stream from filling a connection that another needs.
-func withOwnConnections(shared *http.Client) (_ *http.Client, release func()) {
-	if shared != nil {
-		own := *shared
-		switch t := shared.Transport.(type) {
-		case *transport.Transport:
-			own.Transport = t.Clone()
-			return &own, own.CloseIdleConnections
-		case *http.Transport:
-			own.Transport = t.Clone()
-			return &own, own.CloseIdleConnections
-		}
+// withOwnConnections returns a client for one stream, so that it cannot fill a
+// connection that another needs. The client has a transport.
+func withOwnConnections(base fetch.Options) (_ *http.Client, release func()) {
+	own := *cmp.Or(base.HTTPClient, &http.Client{})
+	switch shared := own.Transport.(type) {
+	case nil:
+		own.Transport = transport.New(cmp.Or(base.IdleTimeout, defaultIdleTimeout))
+	case *http.Transport:
+		own.Transport = shared.Clone()
+	default:
+		return &own, func() {}
 	}
-	return shared, func() {} // for nil, package fetch makes a transport for each stream
+	return &own, (&http.Client{Transport: own.Transport}).CloseIdleConnections
 }
 
 func (s *settings) fields() fields {
@@ -93,6 +105,11 @@ func (s *settings) fields() fields {
 		"headers":                 func(v value) { s.header = readHeader(v) },
 		"credential_hosts":        func(v value) { s.credentialHosts = readCredentialHosts(v) },
 		"inherit_query":           func(v value) { s.inheritQuery = v.boolean() },
+		"keys":                    func(v value) { s.keys = readKeys(v) },
+		"variants":                func(v value) { s.variants = readVariants(v) },
+		"profile":                 func(v value) { s.profile = readProfile(v) },
+		"labels":                  func(v value) { s.labels = readLabels(v, s.labels) },
+		"max_memory_mib":          func(v value) { s.maxMemoryMiB = v.positive() },
 		"max_playlist_mib":        func(v value) { s.maxPlaylistMiB = v.positive() },
 		"max_segment_mib":         func(v value) { s.maxSegmentMiB = v.positive() },
 		"max_requests_per_second": func(v value) { s.requestsPerSecond = v.positive() },
@@ -112,6 +129,25 @@ func readRules(v value) []string {
 	return slices.Compact(names)
 }
 
+func readVariants(v value) (names []string) {
+	for _, item := range v.items() {
+		name := strings.ToLower(item.text())
+		if (probe.Options{Variants: []string{name}}).Validate() != nil {
+			item.failf("expected highest, lowest, a height such as 720p, or an ID such as variant-0")
+		}
+		names = append(names, name)
+	}
+	return names
+}
+
+func readProfile(v value) probe.Profile {
+	profile := probe.Profile(strings.ToLower(v.text()))
+	if profile != probe.Apple {
+		v.failf("expected %s", probe.Apple)
+	}
+	return profile
+}
+
 func readSeverity(v value) probe.Severity {
 	severity := probe.Severity(strings.ToLower(v.text()))
 	if severity != probe.Error && severity != probe.Warning && severity != probe.Info {
@@ -129,7 +165,7 @@ func readHeader(v value) http.Header {
 		if !httpguts.ValidHeaderFieldName(name) {
 			e.key.failf("expected a header's name, as in 'Name: value'")
 		}
-		text := e.value.text()
+		text := strings.TrimSpace(e.value.secret())
 		if !httpguts.ValidHeaderFieldValue(text) {
 			e.value.failf("the value holds a control character")
 		}

@@ -3,7 +3,7 @@ package monitor
 import (
 	"bytes"
 	"cmp"
-	_ "embed" // for the page
+	_ "embed"
 	"fmt"
 	"html/template"
 	"net/http"
@@ -66,6 +66,7 @@ type streamRow struct {
 	Condition        condition
 	Failure          error
 	Report           *probe.Report // may be nil
+	Incidents        []incident    // only on the page of one stream
 }
 
 func newRow(name, redactedURL string, report *probe.Report, failure error) streamRow {
@@ -135,12 +136,13 @@ func (m *Monitor) serveStatus(w http.ResponseWriter, r *http.Request) {
 		page.Shard = m.opts.Shard.String()
 	}
 	if name := r.URL.Query().Get("stream"); name != "" {
-		i := slices.IndexFunc(now.streams, func(s *stream) bool { return s.config.name == name })
-		if i < 0 {
-			http.Error(w, "this monitor watches no such stream", http.StatusNotFound)
+		chosen := named(now.streams, name)
+		if chosen == nil {
+			http.Error(w, noSuchStream, http.StatusNotFound)
 			return
 		}
-		page.Chosen = &streamRows(now.streams[i : i+1])[0]
+		page.Chosen = &streamRows(chosen)[0]
+		page.Chosen.Incidents = chosen[0].incidents.list()
 	} else {
 		page.addOverview(streamRows(now.streams), &m.probes)
 	}

@@ -87,7 +87,7 @@ func TestMetricsAreThoseOfTheManual(t *testing.T) {
 	manual, err := os.ReadFile("../../../docs/monitor.md")
 	require.NoError(t, err)
 	var promised []string
-	for _, row := range regexp.MustCompile("(?m)^\\| `(\\w+)(\\{.*\\})?` \\| (gauge|counter) \\|").FindAllStringSubmatch(string(manual), -1) {
+	for _, row := range regexp.MustCompile("(?m)^\\| `(\\w+)(\\{.*\\})?` \\| (gauge|counter|histogram) \\|").FindAllStringSubmatch(string(manual), -1) {
 		promised = append(promised, row[3]+" "+row[1]+row[2])
 	}
 
@@ -102,7 +102,7 @@ func TestMetricsAreThoseOfTheManual(t *testing.T) {
 
 		var served []string
 		family := regexp.MustCompile(`# TYPE ((?:hlsplay|probe)_\w+) (\w+)\n\w+(\{.*\})?`)
-		noise := regexp.MustCompile(`,?stream=".*?"|=".*?"`)
+		noise := regexp.MustCompile(`,?\b(stream|le)=".*?"|=".*?"`)
 		for _, match := range family.FindAllStringSubmatch(text, -1) {
 			served = append(served, match[2]+" "+match[1]+strings.TrimSuffix(noise.ReplaceAllString(match[3], ""), "{}"))
 		}

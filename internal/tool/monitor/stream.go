@@ -34,6 +34,10 @@ type stream struct {
 	stop   context.CancelFunc
 	asks   chan struct{} // holds at most one request for a report
 
+	// These outlast a watcher that fails.
+	incidents incidentLog
+	requests  requestMeter
+
 	mu      sync.Mutex
 	report  *probe.Report // nil while no watcher runs
 	failure error         // of the last watcher, until the next one reports
@@ -54,12 +58,14 @@ func (m *Monitor) start(config streamConfig, delay time.Duration) *stream {
 	ctx, cancel := context.WithCancel(m.ctx)
 	s := &stream{config: config, stop: cancel, asks: make(chan struct{}, 1)}
 	logger := m.opts.Logger.With("stream", config.name)
+	s.incidents.stream, s.incidents.logger, s.incidents.responses = config.name, logger, &responseLog{}
 	m.workers.Go(func() {
 		var failure error
 		for s.idle(ctx, delay, failure) {
 			failure = contain(logger, func() error { return m.watch(ctx, s, logger) })
 			if failure != nil {
 				logger.Error("the watcher failed", "error", failure)
+				s.incidents.closeAll()
 			}
 			delay = restartPause
 		}
@@ -85,7 +91,8 @@ func (s *stream) idle(ctx context.Context, d time.Duration, failure error) bool 
 func (m *Monitor) watch(ctx context.Context, s *stream, logger *slog.Logger) error {
 	opts, release := s.config.probeOptions(m.opts.Fetch, nil)
 	defer release()
-	opts.Logger = ifVerbose(ctx, logger)
+	opts.Logger, opts.OnFinding, opts.OnTransfer = ifVerbose(ctx, logger), s.incidents.observe, s.requests.observe
+	opts.Fetch.HTTPClient.Transport = tracingTransport{opts.Fetch.HTTPClient.Transport, s.incidents.responses}
 	w, err := m.opts.prober.watch(ctx, s.config.url, opts)
 	if err != nil {
 		return err
@@ -150,9 +157,10 @@ func (s *stream) ask() <-chan struct{} {
 
 // snapshot is what is known of a stream at one moment.
 type snapshot struct {
-	config  *streamConfig
-	report  *probe.Report // shared, so read only; nil if nothing is known
-	failure error         // of the monitor, not of the stream
+	config   *streamConfig
+	report   *probe.Report // shared, so read only; nil if nothing is known
+	failure  error         // of the monitor, not of the stream
+	requests requestFigures
 }
 
 func (s *stream) snapshot() snapshot {
@@ -164,7 +172,7 @@ func (s *stream) snapshot() snapshot {
 	case s.report == nil || s.report.Requests == 0 && len(s.report.Findings) == 0:
 		return snapshot{config: &s.config, failure: s.failure}
 	}
-	return snapshot{config: &s.config, report: s.report}
+	return snapshot{config: &s.config, report: s.report, requests: s.requests.read()}
 }
 
 // snapshots takes no longer than reportWait, however the watchers behave.

@@ -28,6 +28,7 @@ type value struct {
 }
 
 type document struct {
+	dir            string // that relative paths begin at
 	guessedCharset bool
 	// budget is how many more bytes may be read. It keeps aliases from
 	// multiplying a small file.

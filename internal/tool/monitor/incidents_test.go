@@ -1,0 +1,150 @@
+package monitor
+
+import (
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/player"
+	"github.com/hlsplay/hlsplay/probe"
+)
+
+func (r *rig) incidents(path string) []incident {
+	var answer struct{ Incidents []incident }
+	require.NoError(r.t, json.Unmarshal(r.get(path).Body.Bytes(), &answer))
+	return answer.Incidents
+}
+
+func TestIncidentsAreLoggedAndRememberedWithTheirResponse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t)
+		r.addLive("a", "b")
+		r.origin.Inject(hlstest.Rule{Path: "/a/v0/9.ts"}, func(http.Handler) http.Handler {
+			return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+				maps.Copy(w.Header(), http.Header{"X-Cache": {"<MISS>"}, "X-Amz-Cf-Id": {"id42"}, "Set-Cookie": {"a=SECRET"}})
+				w.WriteHeader(http.StatusBadGateway)
+			})
+		})
+		r.start(watching("a", "b"))
+		time.Sleep(20 * time.Second)
+		assert.True(t, r.incidents("/incidents")[0].Closed.IsZero())
+
+		time.Sleep(2 * time.Minute)
+		all := r.incidents("/incidents?stream=a")
+		for _, rule := range []string{"request-failed", "segment-unavailable"} {
+			i := slices.IndexFunc(all, func(i incident) bool { return i.Rule == rule })
+			require.GreaterOrEqual(t, i, 0, rule)
+			assert.False(t, all[i].Closed.IsZero())
+			require.NotNil(t, all[i].Response, rule)
+			assert.Equal(t, "http://cdn.test/a/v0/9.ts", all[i].Response.URL)
+			assert.Subset(t, all[i].Response.Headers, map[string]string{"X-Cache": "<MISS>", "X-Amz-Cf-Id": "id42"})
+			assert.Regexp(t, `(?s)"finding opened" stream=a rule=`+rule+`.*"finding closed" stream=a rule=`+rule, r.log.String())
+		}
+		page := r.get("/?stream=a").Body.String()
+		assert.Regexp(t, `(?s)segment-unavailable.*HTTP 502.*id42.*&lt;MISS&gt;`, page)
+		assert.NotContains(t, page+r.get("/incidents").Body.String(), "SECRET")
+		assert.Empty(t, r.incidents("/incidents?stream=b"))
+		assert.Equal(t, http.StatusNotFound, r.get("/incidents?stream=c").Code)
+
+		metrics := r.scrape("/metrics")
+		metrics.expect(t, samples{
+			`hlsplay_stream_failed_requests_total{class="5xx",stream="a"}`: metrics[`hlsplay_stream_request_failures_total{stream="a"}`],
+			`hlsplay_stream_failed_requests_total{class="4xx",stream="a"}`: 0,
+		})
+	})
+}
+
+func TestWarningsDoNotPushErrorsOutOfTheIncidents(t *testing.T) {
+	log := incidentLog{logger: slog.New(slog.DiscardHandler), responses: &responseLog{}}
+	for i := range 3 * maxIncidents {
+		f := probe.Finding{Rule: "request-failed", Severity: probe.Warning}
+		if i == 0 {
+			f = probe.Finding{Rule: "playlist-stale", Severity: probe.Error}
+		}
+		log.observe(f, true)
+		log.observe(f, false)
+	}
+	require.Len(t, log.list(), maxIncidents)
+	assert.Equal(t, "playlist-stale", log.list()[maxIncidents-1].Rule)
+}
+
+func TestHistogramsInfoAndOwnLabels(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t)
+		r.addLive("a", "b")
+		r.origin.Inject(hlstest.Rule{Path: "*.ts"}, hlstest.Delay(300*time.Millisecond))
+		r.start("defaults: {labels: {team: news, zone: eu}}\n" + watching("b") + "  - {name: a, url: '" + streamURL("a") + "', labels: {team: sport, tier: 1}}")
+		time.Sleep(20 * time.Second)
+		metrics := r.scrape("/metrics")
+		const b = `kind="segment",stream="b",team="news",zone="eu"`
+		segments := metrics[`hlsplay_stream_first_byte_seconds_count{`+b+`}`]
+		assert.Greater(t, segments, 10.0)
+		metrics.expect(t, samples{
+			`hlsplay_stream_healthy{stream="a",team="sport",tier="1",zone="eu"}`:                                                                                      1,
+			`hlsplay_stream_first_byte_seconds_bucket{` + b + `,le="0.25"}`:                                                                                           0,
+			`hlsplay_stream_request_duration_seconds_bucket{` + b + `,le="0.5"}`:                                                                                      segments,
+			`hlsplay_playlist_info{codecs="avc1.4d4020,mp4a.40.2",kind="variant",name="",playlist="variant-0",resolution="320x180",stream="b",team="news",zone="eu"}`: 1,
+		})
+	})
+}
+
+func TestSecretsComeFromFilesAndTheEnvironment(t *testing.T) {
+	const key = "0123456789abcdef"
+	dir, id := t.TempDir(), strings.Repeat("11", 16)
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "token"), []byte("Bearer SECRET\r\n"), 0o600))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "key.bin"), []byte(key), 0o600))
+	t.Setenv("STREAM_KEY", id+":"+hex.EncodeToString([]byte(key)))
+	stream := "streams:\n- name: a\n  url: http://a.test/\n  "
+	config, err := parseConfig([]byte(stream+"headers: {Authorization: {file: token}}\n  keys: [{file: key.bin}, {env: STREAM_KEY}]\n  variants: [Lowest, 720p]"), dir)
+	require.NoError(t, err)
+	options, release := config.streams[0].probeOptions(fetch.Options{}, nil)
+	release()
+	assert.Equal(t, "Bearer SECRET", options.Fetch.Header.Get("Authorization"))
+	assert.Equal(t, player.Keys{Key: []byte(key), ByID: map[[16]byte][]byte{[16]byte(decodeHex(id)): []byte(key)}}, options.Keys)
+	assert.Equal(t, []string{"lowest", "720p"}, options.Variants)
+
+	for setting, want := range map[string]string{
+		"headers: {A: {env: SECRET}}":            "line 4: env: that variable is not set",
+		"headers: {A: {file: SECRET}}":           "line 4: file: ",
+		"headers: {A: {file: token, env: HOME}}": "expected a value, {env: NAME} or {file: PATH}",
+		"keys: [{file: token}]":                  "hexadecimal",
+		"keys: SECRET":                           "hexadecimal",
+		"variants: best":                         "expected highest, lowest",
+		"profile: pear":                          "expected apple",
+		"labels: {severity: high}":               "cannot be a label",
+		"labels: {9lives: a}":                    "cannot be a label",
+	} {
+		_, err := parseConfig([]byte(stream+setting), dir)
+		require.ErrorContains(t, err, want)
+		assert.NotContains(t, err.Error(), "SECRET")
+	}
+}
+
+func TestAStreamPastItsMemoryBudgetIsCutBackAlone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t)
+		r.addLive("a")
+		r.origin.AddStream("big", hlstest.Stream{Duration: 2 * time.Hour})
+		r.start("defaults: {max_memory_mib: 1}\n" + watching("a", "big"))
+		time.Sleep(10 * time.Second)
+		const series = `hlsplay_stream_current_findings{rule="memory-budget-exceeded",severity="warning",stream="%s"}`
+		metrics := r.scrape("/metrics")
+		metrics.expect(t, samples{fmt.Sprintf(series, "big"): 1, `hlsplay_stream_segments_total{stream="big"}`: 0})
+		assert.NotContains(t, metrics, fmt.Sprintf(series, "a"))
+	})
+}
