@@ -172,15 +172,14 @@ var warningRules = map[player.WarningCode]*rule{
 }
 
 // warned turns a player's warning about media into a finding. Those about
-// playlists are left to the probe's own, finer checks. limit is as for cutShort.
-func (c *mediaCheck) warned(w player.Warning, window *reload.Window, limit time.Duration) (found violations) {
+// playlists are left to the probe's own, finer checks.
+func (c *mediaCheck) warned(w player.Warning, window *reload.Window) (found violations) {
 	at, r := atSegment(w.URL, w.Position), warningRules[w.Code]
 	switch {
 	case w.Code == player.WarnTimestampJump:
 		found = c.continuity.jumped(at, window, says("%s", w.Message))
 	case w.Code == player.WarnUndecodableStart:
 		c.pictures.dropped(at)
-	case r == ruleDamaged && c.cutShort(at, window, limit):
 	case c.hidesIV && (r == ruleJunk || r == ruleMissingTables || r == ruleNoTimestamp):
 		found.add(r, at, says("%s; if every segment is so, check the IV: a wrong one garbles just the first 16 bytes", w.Message))
 	case r != nil:

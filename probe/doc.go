@@ -10,7 +10,8 @@
 //
 // It loads every playlist of the stream, plays every variant and rendition with
 // package player, and holds what it sees against [Rules]. [Run] does that once;
-// [Watch] does it without pause.
+// [Watch] does it without pause. [Options.Profile] and [Options.Expect] add a
+// platform's rules and the caller's own.
 //
 // # Findings
 //

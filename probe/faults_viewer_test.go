@@ -107,6 +107,11 @@ var viewerFaults = []fault{
 		b.serve(longVOD())
 		withoutPID("[3-5]??.ts", videoPID)(b)
 	}},
+	{"segment cut short between packets", "media-lost timestamp-gap extinf-inexact", func(b *bench) {
+		radio := []hlstest.Variant{{AudioOnly: true}}
+		b.serve(hlstest.Stream{Variants: radio})
+		b.borrow("v0/2.ts", hlstest.Stream{Variants: radio, Duration: 5600 * time.Millisecond})
+	}},
 	{"audio rendition late", "audio-video-offset", audioLater(800 * time.Millisecond)},
 	{"backup lags", "renditions-out-of-step", backupBehind(30 * time.Second)},
 	{"cached for a day", "live-playlist-cached", cachedFor("86400")},

@@ -3,6 +3,7 @@ package probe
 import (
 	"cmp"
 	"sync"
+	"time"
 )
 
 // logbook holds the findings and figures that outlast a survey.
@@ -13,6 +14,8 @@ type logbook struct {
 	findings *findingSet
 	// figures are by ID, so that counters go on when a survey begins anew.
 	figures map[string]*Playlist
+	// lastError is when each playlist last drew an error about its media, ignored or not.
+	lastError map[string]time.Time
 }
 
 // locked runs f under the lock, and releases that even if f panics.
@@ -35,6 +38,9 @@ func (b *logbook) record(id string, found violations) {
 			b.findings.settle(v.rule, in)
 		} else {
 			b.findings.add(in, v)
+			if v.rule.Severity == Error && v.at.timed {
+				b.lastError[in.ID] = time.Now()
+			}
 		}
 	}
 }

@@ -119,7 +119,7 @@ func (j *job) run(ctx context.Context) error {
 		j.playing = false
 		for _, sub := range j.loads {
 			if j.owns(sub) {
-				s.book.record(sub.ID, sub.media.endRun(sub.window))
+				s.book.record(sub.ID, sub.endRun())
 			}
 		}
 	})
@@ -174,6 +174,9 @@ func (j *job) observe(event player.Event) {
 	case player.SegmentLoaded:
 		if sub := j.subjectOf(e.Stream); sub != nil {
 			j.survey.segmentLoaded(sub, &e)
+			if j.owns(sub) {
+				sub.loss.observe(e)
+			}
 			record(j.loads[0].ID, j.experience.arrived(sub.ID, e.Duration, time.Now()))
 		}
 	case player.SegmentMeasured:
@@ -181,19 +184,29 @@ func (j *job) observe(event player.Event) {
 			record(sub.ID, sub.measured(&e))
 		}
 	case player.MediaMissing:
-		if sub := j.subjectOf(e.Stream); sub != nil && !errors.Is(e.Err, player.ErrLeftWindow) {
-			record(j.loads[0].ID, j.experience.arrived(sub.ID, e.Duration, time.Now())) // A viewer skips it.
-		}
-		if sub := j.measures(e.Stream); sub != nil {
-			record(sub.ID, j.missing(sub, e))
-		}
+		j.missing(e)
 	case player.Warning:
 		if sub := j.measures(e.Stream); sub != nil {
-			record(sub.ID, sub.media.warned(e, sub.window, j.limit))
+			record(sub.ID, sub.warned(e, j.limit))
 		}
 	case player.Started:
 		j.loads[0].StartupTime = seconds(e.Delay)
 		record(j.loads[0].ID, j.experience.started(e.Delay, time.Now()))
+	}
+}
+
+func (j *job) missing(e player.MediaMissing) {
+	sub, record := j.subjectOf(e.Stream), j.survey.book.record
+	if sub != nil && !errors.Is(e.Err, player.ErrLeftWindow) {
+		record(j.loads[0].ID, j.experience.arrived(sub.ID, e.Duration, time.Now())) // A viewer skips it.
+	}
+	if !j.owns(sub) {
+		return
+	}
+	record(sub.ID, sub.missing(e))
+	if sub.loading.hopeless() && !j.survey.followed {
+		j.failed = true
+		j.stop()
 	}
 }
 
@@ -203,24 +216,6 @@ func (j *job) measures(stream player.Stream) *subject {
 		return sub
 	}
 	return nil
-}
-
-func (j *job) missing(sub *subject, e player.MediaMissing) (found violations) {
-	found = sub.media.endRun(sub.window)
-	switch {
-	case e.Gap:
-		found.include(sub.passed(e.Duration, true))
-	case errors.Is(e.Err, player.ErrLeftWindow):
-		found.add(ruleStall, atTime(e.Position), says("%v of media left the playlist before it could be loaded", brief(e.Duration)))
-	default:
-		found.include(sub.segmentFailed(atSegment(e.URL, e.Position), e.Err))
-		found.include(sub.passed(e.Duration, false))
-		if sub.loading.hopeless() && !j.survey.followed {
-			j.failed = true
-			j.stop()
-		}
-	}
-	return found
 }
 
 // checkExperience brings the stalls and the latency of a live stream up to date.

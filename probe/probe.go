@@ -60,7 +60,7 @@ func newProber(src string, options Options, watching bool) (*prober, error) {
 	}
 	return &prober{
 		options: options, client: client, watching: watching, started: time.Now(),
-		book: &logbook{findings: newFindingSet(options, watching), figures: make(map[string]*Playlist)},
+		book: &logbook{findings: newFindingSet(options, watching), figures: make(map[string]*Playlist), lastError: make(map[string]time.Time)},
 	}, nil
 }
 

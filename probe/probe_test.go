@@ -18,6 +18,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/playback/loss"
+	"github.com/hlsplay/hlsplay/internal/tool/losswatch"
+	"github.com/hlsplay/hlsplay/media"
+	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/probe"
 )
 
@@ -402,4 +406,31 @@ func FuzzRun(f *testing.F) {
 			assert.NoError(b.t, json.NewEncoder(io.Discard).Encode(report))
 		})
 	})
+}
+
+func TestLossIsCountedAsPlaybackCountsIt(t *testing.T) {
+	for _, drm := range []bool{false, true} {
+		onBench(t, func(b *bench) {
+			b.serve(hlstest.Stream{Duration: 20 * time.Second, Edit: atIndex("v0", 7, func(s *hlstest.Segment) { s.Gap = true })})
+			b.Inject(hlstest.Rule{Path: "[12].ts"}, hlstest.Status(404))
+			b.rewrite("v0/5.ts", func(data []byte) []byte { return packets(data, func(i, _ int) bool { return i != 20 }) })
+			ledger := &loss.Ledger{}
+			watcher := losswatch.New(ledger, nil)
+			p, err := player.Open(b.t.Context(), b.src, player.Options{Fetch: b.options.Fetch, Unpaced: true, SkipMissing: true, OnEvent: watcher.Observe})
+			require.NoError(b.t, err)
+			defer p.Close()
+			require.NoError(b.t, p.Run(b.t.Context(), media.SinkFunc(func(media.Sample) error { return nil })))
+			watcher.End(false, nil)
+			require.Equal(b.t, loss.Totals{Holes: 1, Duration: 4 * time.Second, Damaged: 1}, ledger.Totals())
+
+			if drm {
+				b.underDRM("SAMPLE-AES")
+			}
+			report := b.run()
+			assertRules(b.t, report, "segment-unavailable", "request-failed", "lost-packets")
+			figures := playlistOf(b.t, report, "variant-0")
+			assert.EqualValues(b.t, 4, figures.Missing)
+			assert.EqualValues(b.t, 1, figures.Damaged)
+		})
+	}
 }

@@ -89,13 +89,13 @@ func (r *segmentReader) read(ctx context.Context, w *reload.Window, segment *pla
 	if last := r.last; last != nil && (segment.Gap || !continues(last, segment)) {
 		r.endRun()
 	}
-	if segment.Gap {
-		r.check(func() violations { return sub.passed(segment.Duration, true) })
-		return
-	}
 	next := &segmentSummary{}
 	next.SegmentLoaded = player.SegmentLoaded{URL: fetch.Redact(segment.URL), Segment: segment, Part: -1, Position: w.StartOf(segment), Duration: segment.Duration}
-	at := atSegment(next.URL, next.Position)
+	missing := player.MediaMissing{URL: next.URL, Position: next.Position, Duration: next.Duration, Gap: segment.Gap}
+	if segment.Gap {
+		r.check(func() violations { return sub.missing(missing) })
+		return
+	}
 	result, err := r.load(ctx, w, segment)
 	defer result.Release()
 	if err == nil {
@@ -106,9 +106,8 @@ func (r *segmentReader) read(ctx context.Context, w *reload.Window, segment *pla
 	case ctx.Err() != nil:
 	case err != nil:
 		r.endRun()
-		r.check(func() violations {
-			return slices.Concat(sub.mediaRequestFailed(err), sub.segmentFailed(at, err), sub.passed(segment.Duration, false))
-		})
+		missing.Err = err
+		r.check(func() violations { return slices.Concat(sub.mediaRequestFailed(err), sub.missing(missing)) })
 	case isOpaque(result):
 		r.endRun()
 		r.check(func() violations {
@@ -195,9 +194,10 @@ func (r *segmentReader) publish() {
 		return
 	}
 	r.check(func() (found violations) {
+		sub.loss.observe(open.SegmentLoaded)
 		for _, problem := range open.problems {
 			warning := player.Warning{Code: player.WarningCode(problem.Code), Message: problem.Message, URL: open.URL, Position: open.Position}
-			found.include(sub.media.warned(warning, sub.window, 0))
+			found.include(sub.warned(warning, 0))
 		}
 		found.include(sub.measured(&open.SegmentMeasured))
 		return found
@@ -208,7 +208,7 @@ func (r *segmentReader) endRun() {
 	r.flush()
 	r.publish()
 	r.last, r.stillness = nil, stillnessCheck{}
-	r.check(func() violations { return r.subject.media.endRun(r.subject.window) })
+	r.check(r.subject.endRun)
 }
 
 // inspect loads the newest MPEG-TS segment that a player has measured once more, to

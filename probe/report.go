@@ -163,6 +163,12 @@ type Playlist struct {
 	Checked  Seconds `json:"checked,omitempty"`
 	Measured Format  `json:"measured,omitzero"`
 
+	// Missing is how much of the media that was read is lost, and Damaged counts the
+	// losses of unknown length, as playback and downloads count them. A [Watcher] starts
+	// them again when it probes the stream anew.
+	Missing Seconds `json:"missing,omitempty"`
+	Damaged int64   `json:"damaged,omitempty"`
+
 	// These are set for a playlist that led a player; all but the first only if live.
 	StartupTime Seconds `json:"startup_time,omitempty"`
 	Latency     Seconds `json:"latency,omitempty"` // from the live edge

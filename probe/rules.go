@@ -139,6 +139,9 @@ var (
 	ruleLostPackets = content.rule("lost-packets", Error, event, "3",
 		"MPEG-TS continuity counters show packets missing inside a segment.",
 		"Look for loss between the encoder and the packager.")
+	ruleLost = content.rule("media-lost", Error, event, "",
+		"Audio or video is missing that play and download would count as lost, and no other error names the cause.",
+		"See the playlist's warnings, and check that its segments are complete.")
 	ruleMissingTables = content.rule("missing-tables", Error, event, "3.1.1",
 		"An MPEG-TS segment has no PAT and PMT, and no EXT-X-MAP.",
 		"Begin each segment with both tables.")

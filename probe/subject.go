@@ -31,6 +31,7 @@ type subject struct {
 	loading      loadingCheck
 	backlog      backlogCheck
 	media        mediaCheck
+	loss         lossCheck
 }
 
 // essential reports whether the playlist has audio or video for normal play.
@@ -174,19 +175,45 @@ func (s *subject) segmentLoaded(e *player.SegmentLoaded) violations {
 	return found
 }
 
-// passed takes in media that will not arrive: a gap, or a segment that was given up.
-func (s *subject) passed(duration time.Duration, gap bool) violations {
-	if gap {
+// missing takes in media that will not arrive.
+func (s *subject) missing(e player.MediaMissing) violations {
+	s.loss.observe(e)
+	found := s.media.endRun(s.window)
+	switch {
+	case errors.Is(e.Err, player.ErrLeftWindow):
+		found.add(ruleStall, atTime(e.Position), says("%v of media left the playlist before it could be loaded", brief(e.Duration)))
+		return found
+	case e.Gap:
 		s.loading.passedGap()
+	default:
+		found.include(s.segmentFailed(atSegment(e.URL, e.Position), e.Err))
 	}
-	return s.backlog.settled(duration)
+	return slices.Concat(found, s.backlog.settled(e.Duration))
 }
 
 func (s *subject) segmentFailed(at place, err error) violations {
 	return s.loading.segmentFailed(at, err, s.Kind, s.window.Media)
 }
 
+// warned takes in a warning about media. limit is the media time after which the
+// player stops, or zero.
+func (s *subject) warned(w player.Warning, limit time.Duration) violations {
+	if w.Code == player.WarnDamagedMedia && s.media.cutShort(atSegment(w.URL, w.Position), s.window, limit) {
+		return nil
+	}
+	s.loss.observe(w)
+	return s.media.warned(w, s.window)
+}
+
+// endRun notes that a player or reader has stopped, or goes on elsewhere.
+func (s *subject) endRun() violations {
+	last := s.media.newest
+	s.loss.endRun(!s.live() && last != nil && last.segment.Sequence+1 == endOf(s.window.Media))
+	return s.media.endRun(s.window)
+}
+
 func (s *subject) measured(e *player.SegmentMeasured) violations {
+	s.loss.observe(*e)
 	found := s.media.observe(newMeasuredSegment(e), s.window)
 	s.media.describe(s.Playlist)
 	return found
@@ -205,6 +232,7 @@ func (s *subject) describe() Playlist {
 	figures := *s.Playlist
 	figures.Measured.Codecs = slices.Clone(figures.Measured.Codecs)
 	figures.Downloads = slices.Clone(s.media.downloads)
+	s.loss.describe(&figures)
 	figures.Marks = s.timeline.allMarks(s.window)
 	slices.SortStableFunc(figures.Marks, func(a, b Mark) int { return cmp.Compare(a.Position, b.Position) })
 	return figures

@@ -73,6 +73,7 @@ func (s *survey) run(ctx context.Context, answered func()) {
 // begin settles whether the stream is live, once each playlist has had its first load.
 func (s *survey) begin() {
 	s.followed = s.stream.anyLive()
+	clear(s.book.lastError)
 	if !s.options.PlaylistsOnly {
 		s.standing.include(checkChoices(s.stream.ladder, s.options.Variants))
 	}
@@ -172,15 +173,28 @@ func (s *survey) review(final bool) {
 		j.checkExperience()
 	}
 	for _, sub := range s.stream.subjects {
-		s.book.record(sub.ID, slices.Concat(sub.availability.outage(), s.plan.unchecked(sub, final), sub.media.packetFaults))
-		if s.plan.measuredBy[sub] != nil && sub.live() && sub.Kind.essential() && s.options.Fetch.RateLimit == 0 {
-			s.book.record(sub.ID, sub.backlog.review(sub.window, time.Now()))
-		}
-		if err := sub.loading.unresolved(); final && err != nil {
-			s.book.record(sub.ID, sub.segmentFailed(place{}, err))
-		}
+		s.reviewPlaylist(sub, final)
 	}
 	s.book.record(s.stream.entry.ID, slices.Concat(s.standing, s.budget.review(), s.stream.compare(&s.options)))
+}
+
+func (s *survey) reviewPlaylist(sub *subject, final bool) {
+	s.book.record(sub.ID, slices.Concat(sub.availability.outage(), s.plan.unchecked(sub, final), sub.media.packetFaults))
+	if err := sub.loading.unresolved(); final && err != nil {
+		s.book.record(sub.ID, sub.segmentFailed(place{}, err))
+	}
+	// Under a rate limit, falling behind a live stream is the probe's own fault.
+	if s.plan.measuredBy[sub] == nil || !sub.Kind.essential() || s.followed && s.options.Fetch.RateLimit > 0 {
+		return
+	}
+	if sub.live() {
+		s.book.record(sub.ID, sub.backlog.review(sub.window, time.Now()))
+	}
+	patience := staleTargets * sub.window.Target()
+	if final {
+		patience = 0
+	}
+	s.book.record(sub.ID, sub.loss.review(time.Now(), s.book.lastError[sub.ID], patience))
 }
 
 func (s *survey) conclude(ctx context.Context) {
