@@ -115,7 +115,7 @@ func (d *destination) hasNamesake(number int) bool {
 	stem := strings.TrimSuffix(d.path(fileID{Number: number}), filepath.Ext(d.output))
 	own, _ := os.Stat(d.journalPath())
 	for _, stem := range []string{stem, fileNumber().ReplaceAllString(stem, "")} {
-		for _, kind := range []format{formatMP4, formatM4A, formatTS} {
+		for _, kind := range mediaFormats {
 			if other, err := os.Stat(stem + string(kind) + journalSuffix); err == nil && !os.SameFile(own, other) {
 				return true
 			}

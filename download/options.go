@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -17,8 +18,9 @@ import (
 // of the highest bandwidth and its default audio as an MP4 file in the current
 // directory.
 type Options struct {
-	// Output is a path that ends in .mp4, .m4a (audio only), .ts or .m3u8 (an
-	// offline copy). If it is empty, the name comes from the URL.
+	// Output is a path that ends in .mp4, .m4a (audio only), .ts, .mp3 or .aac
+	// (audio in that codec), .vtt or .srt (one subtitle track), or .m3u8 (an offline
+	// copy). If it is empty, the name comes from the URL.
 	Output string
 	// Writer takes the place of Output. It gets MPEG-TS, and cannot be resumed.
 	Writer io.Writer
@@ -83,16 +85,6 @@ const (
 	SRT    SubtitleFormat = "srt"
 )
 
-// format is a kind of output. Its value is the extension.
-type format string
-
-const (
-	formatMP4  format = ".mp4"
-	formatM4A  format = ".m4a"
-	formatTS   format = ".ts"
-	formatCopy format = ".m3u8"
-)
-
 func (o *Options) splits() bool { return o.SplitDuration > 0 || o.SplitSize > 0 }
 
 func (o *Options) wantsSubtitles() bool { return o.Player.Subtitles.Mode != player.SelectNone }
@@ -118,11 +110,12 @@ func (o *Options) check(kind format) error {
 		reason string
 	}{
 		{piped && o.Output != "", "there is both a path and a writer"},
-		{kind != formatMP4 && kind != formatM4A && kind != formatTS && !copied, "the output must end in .mp4, .m4a, .ts or .m3u8"},
+		{!slices.Contains(mediaFormats, kind) && !kind.isText() && !copied, "the output must end in .mp4, .m4a, .ts, .mp3, .aac, .vtt, .srt or .m3u8"},
 		{min(o.Start, o.Player.Duration, o.SplitDuration) < 0 || o.SplitSize < 0, "a time or size is negative"},
 		{o.SideSubtitles != "" && o.SideSubtitles != WebVTT && o.SideSubtitles != SRT, "subtitle files are vtt or srt"},
-		{o.Faststart && kind != formatMP4 && kind != formatM4A, "only MP4 has an index to put in front"},
-		{o.splits() && (piped || copied), "only MP4 and MPEG-TS files can be split"},
+		{o.Faststart && !kind.isMP4(), "only MP4 has an index to put in front"},
+		{o.splits() && (piped || copied || kind.isText()), "only files of audio or video can be split"},
+		{kind.isText() && o.SideSubtitles != "", "the output is a subtitle file itself"},
 		{piped && o.wantsSubtitles(), "a pipe cannot carry subtitles"},
 		{copied && o.SideSubtitles != "", "an offline copy keeps subtitles as they are"},
 		{copied && o.Interstitials, "an offline copy cannot include interstitials"},
@@ -147,18 +140,20 @@ func (o *Options) setDefaults(kind format) {
 	p.Concurrency = cmp.Or(max(p.Concurrency, 0), 8)
 	p.MaxBuffer = cmp.Or(p.MaxBuffer, 10*time.Minute)
 	p.MaxBufferBytes = cmp.Or(p.MaxBufferBytes, 32<<20)
-	if p.Variant == nil {
+	if p.Variant == nil && kind.isText() {
+		p.Variant = player.Worst // Its media serves only to time the cues.
+	} else if p.Variant == nil {
 		p.Variant = highestBandwidth
 	}
 	if unspecified(p.Subtitles) {
-		if p.Subtitles.Mode = player.SelectNone; o.SideSubtitles != "" {
+		if p.Subtitles.Mode = player.SelectNone; o.SideSubtitles != "" || kind.isText() {
 			p.Subtitles.Mode = player.SelectAll
 		}
 	}
-	if kind == formatM4A {
+	if kind == formatM4A || kind.isBareAudio() {
 		p.Video = player.Selection{Mode: player.SelectNone}
 	}
-	if kind == formatTS && o.wantsSubtitles() {
+	if (kind == formatTS || kind.isBareAudio()) && o.wantsSubtitles() {
 		o.SideSubtitles = cmp.Or(o.SideSubtitles, WebVTT)
 	}
 }

@@ -93,7 +93,7 @@ func (o *output) begin() error {
 func (o *output) declare() error {
 	for i := range o.tracks {
 		// Captions are declared on suspicion, so their files wait for a cue.
-		if t := &o.tracks[i]; o.dest.subtitles != "" && t.Kind == media.Subtitle && t.Codec != media.CEA608 {
+		if t := &o.tracks[i]; o.dest.subtitles != "" && t.Kind == media.Subtitle && t.Codec != media.CEA608 && t.Codec != media.DTVCC {
 			if _, err := o.current.sideFor(t); err != nil {
 				return err
 			}
@@ -173,7 +173,7 @@ func (o *output) cut(sample media.Sample, change error) error {
 	o.current = next
 	if path := o.dest.path(fileID{Number: number}); change != nil {
 		o.notice("going on in %s: %v", path, change)
-		if !o.hinted && o.dest.format != formatTS && !o.dest.splits() {
+		if !o.hinted && o.dest.format.isMP4() && !o.dest.splits() {
 			o.hinted = true
 			o.notice("%s", oneFileHint(o.tracks))
 		}

@@ -14,19 +14,6 @@ import (
 	"github.com/hlsplay/hlsplay/sink"
 )
 
-// container is what the MP4 and MPEG-TS writers have in common.
-type container interface {
-	media.Sink
-	Flush() error
-	State() []byte
-	Size() int64
-	Origin() (time.Duration, bool)
-	Close() error
-}
-
-// mp4Options can borrow, since output passes the player's Release on.
-var mp4Options = sink.MP4Options{Borrow: true, FragmentDuration: 2 * time.Second}
-
 // outputFile is one media file that is being written, with its subtitle files.
 type outputFile struct {
 	dest   *destination
@@ -36,7 +23,7 @@ type outputFile struct {
 	sides  []*side
 	mender mender
 
-	filled bool // it has audio or video
+	filled bool // it has audio or video, or is a subtitle file with a cue
 	// begin is the time of the first picture or, without one, the first sound.
 	begin    time.Duration
 	pictured bool
@@ -82,11 +69,7 @@ func createFile(dest *destination, number int) (*outputFile, error) {
 	if f.file, err = disk.Create(dest.fs, f.partPath("")); err != nil {
 		return nil, err
 	}
-	if dest.format == formatTS {
-		f.writer = sink.NewTS(f.file)
-	} else {
-		f.writer = sink.NewMP4(f.file, mp4Options)
-	}
+	f.writer = dest.format.newWriter(f.file)
 	return f, nil
 }
 
@@ -106,12 +89,7 @@ func resumeFile(dest *destination, state fileState) (_ *outputFile, err error) {
 	} else if f.mender, err = inheritedMender(f.file, dest.format, state.Writer); err != nil {
 		return nil, err
 	}
-	if dest.format == formatTS {
-		f.writer, err = sink.ResumeTS(f.file, state.Writer)
-	} else {
-		f.writer, err = sink.ResumeMP4(f.file, state.Writer, mp4Options)
-	}
-	if err != nil {
+	if f.writer, err = dest.format.resumeWriter(f.file, state.Writer); err != nil {
 		return nil, err
 	}
 	for _, saved := range state.Sides {
@@ -153,7 +131,7 @@ func (f *outputFile) write(sample media.Sample) error {
 			return err
 		}
 		return s.writer.WriteSample(sample)
-	case video || track.Kind == media.Audio:
+	case timed(track) || f.dest.format.isText():
 		if !f.filled || video && !f.pictured {
 			f.filled, f.pictured, f.begin = true, video, sample.Time()
 		}

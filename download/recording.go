@@ -14,7 +14,7 @@ import (
 	"github.com/hlsplay/hlsplay/player"
 )
 
-// recording is a download through the player, into MP4 or MPEG-TS. All of it
+// recording is a download through the player, into files or a pipe. All of it
 // belongs to the goroutine of [Run], on which the player calls back too.
 type recording struct {
 	source *source
@@ -103,7 +103,7 @@ func (r *recording) playAnew(ctx context.Context) (brokeOff, err error) {
 	}
 	if r.source.fromStart(main) {
 		mode := player.SeekKeyframe
-		if r.source.start > 0 && r.dest.format != formatTS {
+		if r.source.start > 0 && r.dest.format.isMP4() {
 			mode = player.SeekPrecise // Only MP4 can hide the pictures that lead up to it.
 		}
 		if err := r.player.Seek(r.source.start, mode); err != nil {
@@ -126,7 +126,8 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 	playing, r.abort = context.WithCancelCause(playing)
 	defer r.abort(nil)
 
-	if err = r.player.Run(playing, r.out); r.out.err == nil {
+	tracks := &sieve{output: r.out, ledger: r.ledger}
+	if err = r.player.Run(playing, tracks); r.out.err == nil {
 		r.out.err = r.out.endSplice()
 	}
 	switch {
@@ -137,7 +138,7 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 	case errors.Is(err, player.ErrCheckpoint):
 		return nil, r.dest.mismatch(err)
 	case !r.out.filled():
-		return nil, cmp.Or(ctx.Err(), r.standstill.err, err, player.ErrNoMedia)
+		return nil, cmp.Or(ctx.Err(), r.standstill.err, err, tracks.whyEmpty())
 	case errors.Is(err, player.ErrNoMedia): // An earlier run had it all.
 		err = nil
 	case err != nil && !live:

@@ -40,7 +40,7 @@ Ctrl-C is the normal end of a live recording.`,
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
 	flags, o := cmd.Flags(), &f.options
-	flags.StringVarP(&o.Output, "output", "o", "", "write to `OUT`: .mp4, .m4a, .ts, .m3u8, or - for stdout (default: a name from SRC)")
+	flags.StringVarP(&o.Output, "output", "o", "", "write to `OUT`: .mp4, .m4a, .ts, .mp3, .aac, .vtt, .srt, .m3u8, or - for stdout (default: a name from SRC)")
 	flags.BoolVar(&o.Faststart, "faststart", false, "put the MP4 index in front, for playing over HTTP")
 	flags.Var((*splitValue)(o), "split", "begin a new file after a time such as 30m, or a size such as 500MB")
 	flags.StringVar(&f.sideSubs, "write-subs", "", "also write subtitles to files; `FORMAT` is vtt or srt")
