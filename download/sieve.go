@@ -99,6 +99,8 @@ func (f format) fits(t *media.Track, kept []media.Track) (fits bool, instead for
 		return false, ""
 	case f != formatTS && (t.Elementary != nil || t.Codec == media.KLV):
 		return false, formatTS
+	case t.Kind == media.Metadata && t.Codec == media.Unknown && t.Elementary == nil:
+		return false, formatCopy
 	case f.isBareAudio() && t.Kind == media.Audio:
 		return isFirst && t.Codec == bareAudio[f], formatM4A
 	}
@@ -157,6 +159,8 @@ func nameOf(t *media.Track) string {
 	name := strings.ToUpper(string(t.Codec))
 	if t.Elementary != nil {
 		name = t.Elementary.Format
+	} else if entry, ok := box.Read(t.SampleEntry); ok && t.Codec == media.Unknown {
+		name = strconv.Quote(entry.Type.String())
 	}
 	if language := mux.Language(t.Language); language != "und" {
 		name += ", " + language

@@ -107,6 +107,9 @@ type Track struct {
 	Name     string // the rendition's name, or a caption channel such as "CC1"
 	Default  bool   // the stream prefers this track among those of its kind
 	Forced   bool   // subtitles meant for every viewer
+	// Roles says what the track is for, in the words of DASH (ISO/IEC 23009-1,
+	// 5.8.5.5), such as "description", "caption" or "commentary".
+	Roles []string `json:",omitempty"`
 }
 
 // ElementaryStream is what MPEG-TS says of a stream that is passed on unread.

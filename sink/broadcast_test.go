@@ -157,6 +157,15 @@ func TestMP4KeepsHowATrackIsShown(t *testing.T) {
 	assert.Contains(t, string(savedMP4(t, demuxMP4(t, sound))), "SA3D")
 }
 
+func TestRolesReachBothContainers(t *testing.T) {
+	t.Parallel()
+	samples := demuxTS(t, encodeTS(t, "sine -c:a aac -metadata:s language=eng -disposition:a visual_impaired"))
+	require.Equal(t, []string{"description"}, samples[0].Track.Roles)
+	for _, file := range [][]byte{writeTS(t, samples), savedMP4(t, samples)} {
+		assert.Contains(t, judge(t, "ffprobe", file, "-i -show_entries stream_disposition=visual_impaired"), "visual_impaired=1")
+	}
+}
+
 func TestAV1HasItsBrandAndResumes(t *testing.T) {
 	t.Parallel()
 	var file memFile

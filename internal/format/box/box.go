@@ -116,3 +116,6 @@ func IsRemade(t Type) bool {
 	}
 	return false
 }
+
+// RoleScheme names the roles of DASH (ISO/IEC 23009-1, 5.8.5.5) in a kind box.
+const RoleScheme = "urn:mpeg:dash:role:2011"

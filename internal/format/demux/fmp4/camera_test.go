@@ -78,8 +78,17 @@ func TestCaptionTrackIsDecoded(t *testing.T) {
 	requireSameInRuns(t, 1, captionInit, demux.Input{Data: captionSegment()})
 }
 
+func TestTimedMetadataIsPassedOnWithItsRoles(t *testing.T) {
+	entry, role := mp4Box("mebx", words(0, 1)), mp4Box("udta", mp4Box("kind", words(0), []byte("urn:mpeg:dash:role:2011\x00metadata\x00")))
+	out := demuxOne(t, newDemuxer(t, moov(trak(1, "meta", role, entry))), simple(tfdt(70), []byte("a")))
+	assert.Equal(t, []media.Sample{{
+		Track: &media.Track{ID: 1, Kind: media.Metadata, Codec: media.Unknown, Timescale: 1000, SampleEntry: entry, Language: "eng", Roles: []string{"metadata"}},
+		DTS:   70, PTS: 70, Duration: 10, Flags: media.Keyframe, Data: []byte("a"),
+	}}, out.Samples)
+}
+
 func TestTrackThatIsNotReadIsReported(t *testing.T) {
-	for handler, want := range map[string][]demux.Code{"hint": nil, "meta": {demux.BadMetadata}, "auxv": {demux.UnsupportedTrack}} {
+	for handler, want := range map[string][]demux.Code{"hint": nil, "auxv": {demux.UnsupportedTrack}} {
 		out := demuxOne(t, newDemuxer(t, moov(trak(1, handler, nil))), simple(tfdt(0), []byte("a")))
 		assert.Equal(t, want, codes(out), handler)
 	}

@@ -80,7 +80,7 @@ func parseDescription(entry box.Box, t media.Track, display media.Display) (*des
 		return nil, errors.New("cut short")
 	}
 	children := r.rest
-	if t.Kind != media.Subtitle && (entry.Is("encv") || entry.Is("enca")) {
+	if (t.Kind == media.Video || t.Kind == media.Audio) && (entry.Is("encv") || entry.Is("enca")) {
 		if err := d.readProtection(children); err != nil {
 			return nil, err
 		}

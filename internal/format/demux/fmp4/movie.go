@@ -122,7 +122,10 @@ func parseTrack(trak, mvhd []byte) (*track, error) {
 	hdlr, _, _ := fullBox(box.Find(mdia, "hdlr"))
 	hdlr.u32() // pre_defined
 	t := &track{id: id, handler: string(hdlr.take(4)), timescale: int64(timescale)}
-	if t.kind = handlerKind(t.handler); t.kind == "" {
+	if t.kind = handlerKind(t.handler); t.kind == media.Metadata && timescale == 0 {
+		t.kind = "" // Damaged data must not keep the media from playing.
+	}
+	if t.kind == "" {
 		return t, nil
 	}
 	if t.timescale == 0 {
@@ -134,7 +137,7 @@ func parseTrack(trak, mvhd []byte) (*track, error) {
 	t.groups = appendGroups(nil, stbl)
 	stsd, _, _ := fullBox(box.Find(stbl, "stsd"))
 	stsd.u32() // entry_count
-	base := media.Track{ID: int(id), Kind: t.kind, Timescale: t.timescale, Language: language(mdia)}
+	base := media.Track{ID: int(id), Kind: t.kind, Timescale: t.timescale, Language: language(mdia), Roles: roles(trak)}
 	display := readDisplay(box.Find(trak, "tkhd"), mvhd)
 	for entry := range box.All(stsd.rest) {
 		d, err := parseDescription(entry, base, display)
@@ -157,8 +160,10 @@ func handlerKind(handler string) media.Kind {
 		return media.Audio
 	case "text", "subt", "sbtl", "clcp":
 		return media.Subtitle
+	case "hint", "auxv", "pict", "":
+		return ""
 	}
-	return ""
+	return media.Metadata
 }
 
 // readEdits takes the empty edits and the first real one. Later edits would
@@ -183,6 +188,21 @@ func (t *track) readEdits(elst []byte, movieScale int64) {
 		}
 	}
 	t.editDelay = min(media.Rescale(int64(empty), movieScale, t.timescale), maxTicks)
+}
+
+// roles returns the values of the kind boxes that use the scheme of DASH.
+func roles(trak []byte) (names []string) {
+	const most, longest = 8, 64
+	for b := range box.All(box.Find(trak, "udta")) {
+		r, _, _ := fullBox(b.Body)
+		if !b.Is("kind") || r.text() != box.RoleScheme {
+			continue
+		}
+		if name := r.text(); name != "" && len(name) <= longest && len(names) < most {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 func language(mdia []byte) string {

@@ -51,6 +51,9 @@ type extent struct {
 func (e *extent) add(samples []media.Sample) {
 	for i := range samples {
 		s := &samples[i]
+		if s.Track.Kind == media.Metadata {
+			continue
+		}
 		at := s.DecodeTime()
 		if !e.known {
 			*e = extent{known: true, start: maxTicks, firstTime: at, finalTime: at}

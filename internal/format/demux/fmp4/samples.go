@@ -53,7 +53,7 @@ func (p *pass) describe(t *track, traf *trackFragment) *description {
 	return d
 }
 
-// reportUnread tells of a track that is neither audio, video nor text. A hint
+// reportUnread tells of a track that is not delivered. A hint
 // track only says how to send the others by RTP.
 func (p *pass) reportUnread(t *track) {
 	switch t.handler {
@@ -61,13 +61,16 @@ func (p *pass) reportUnread(t *track) {
 	case "auxv", "pict":
 		p.out.Report(demux.UnsupportedTrack, "left out track %d, which has auxiliary pictures", t.id)
 	default:
-		p.out.Report(demux.BadMetadata, "left out track %d, which has data of the type %q", t.id, t.handler)
+		p.out.Report(demux.BadMetadata, "left out track %d, whose data of the type %q has no timescale", t.id, t.handler)
 	}
 }
 
 func (t *track) faultCode() demux.Code {
-	if t.kind == media.Subtitle {
+	switch t.kind {
+	case media.Subtitle:
 		return demux.BadSubtitle
+	case media.Metadata:
+		return demux.BadMetadata
 	}
 	return demux.DamagedMedia
 }
@@ -106,6 +109,10 @@ func (p *pass) readSample(c *cursor, e entry, data []byte) error {
 	case media.Subtitle:
 		s.Track = t.use(d)
 		t.readCues(s, p.out)
+		return nil
+	case media.Metadata:
+		s.Track, s.DTS, s.Flags = t.use(d), s.PTS, media.Keyframe
+		p.out.Samples = append(p.out.Samples, s)
 		return nil
 	case media.Audio:
 		s.Flags = media.Keyframe

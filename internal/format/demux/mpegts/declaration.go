@@ -31,6 +31,7 @@ type declaration struct {
 	codec     media.Codec // empty for framedAudio
 	encrypted bool
 	language  string
+	role      string
 	opusCode  byte   // the channel configuration of Opus
 	name      string // of a format that is not read
 
@@ -104,6 +105,9 @@ func declare(stream *astits.PMTElementaryStream, program descriptors, raw []byte
 		d = declarePrivate(streamType, own)
 	}
 	d.pid, d.streamType, d.language = int(stream.ElementaryPID), streamType, own.language()
+	if d.kind == media.Audio {
+		d.role = own.role()
+	}
 	if d.codec == media.Unknown {
 		d.descriptors = string(raw)
 	}
@@ -148,6 +152,9 @@ func declareOpus(own descriptors) declaration {
 // track returns what the declaration says of the stream's track.
 func (d declaration) track() media.Track {
 	track := media.Track{ID: d.pid, Kind: d.kind, Codec: d.codec, Timescale: es.ClockRate, Language: d.language}
+	if d.role != "" {
+		track.Roles = []string{d.role}
+	}
 	switch d.codec {
 	case media.Opus:
 		track.Config = opusConfig(d.opusCode)

@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/asticode/go-astits"
+
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 )
 
 // descriptors are those of a program or a stream. One that was malformed has
@@ -88,4 +90,18 @@ func (list descriptors) language() string {
 		}
 	}
 	return ""
+}
+
+// role returns the role that the first audio type implies, or "".
+func (list descriptors) role() string {
+	d := list.find(astits.DescriptorTagISO639LanguageAndAudioType)
+	if d == nil || d.ISO639LanguageAndAudioType == nil {
+		return ""
+	}
+	// go-astits takes all but the last byte for the language, even of a list.
+	entries := append(slices.Clip(d.ISO639LanguageAndAudioType.Language), d.ISO639LanguageAndAudioType.Type)
+	if len(entries) < 4 || int(entries[3]) >= len(ts.AudioRoles) {
+		return ""
+	}
+	return ts.AudioRoles[entries[3]]
 }

@@ -220,8 +220,13 @@ func labels(t *media.Track) fields {
 	if name := name(t); name != "" {
 		f = f.box("name", []byte(name))
 	}
-	if t.Forced {
-		f = f.box("kind", full(0, 0).text("urn:mpeg:dash:role:2011\x00forced-subtitle\x00"))
+	const forced = "forced-subtitle"
+	roles := t.Roles
+	if t.Forced && !slices.Contains(roles, forced) {
+		roles = append(slices.Clip(roles), forced)
+	}
+	for _, role := range roles {
+		f = f.box("kind", full(0, 0).text(mp4box.RoleScheme).u8(0).text(role).u8(0))
 	}
 	return f
 }

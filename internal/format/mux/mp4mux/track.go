@@ -70,8 +70,12 @@ func (t *track) formatOf(source *media.Track) int {
 // trakRoom is an upper bound of what a track takes in the leading moov,
 // sample entries aside.
 func trakRoom(t *media.Track) int {
-	const fixedBoxes = 768
-	return fixedBoxes + 6*len(t.Name) + 2*len(t.Language) // a bad byte of the name becomes three, twice
+	const fixedBoxes, kindBox = 768, 40
+	room := fixedBoxes
+	for _, role := range t.Roles {
+		room += kindBox + len(role)
+	}
+	return room + 6*len(t.Name) + 2*len(t.Language) // a bad byte of the name becomes three, twice
 }
 
 // moovRoom is an upper bound of the size of the leading moov.

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"slices"
 
 	"github.com/hlsplay/hlsplay/internal/format/codec"
 	"github.com/hlsplay/hlsplay/internal/format/mux"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -49,14 +51,24 @@ func newFormat(t *media.Track) (format, error) {
 	if err != nil {
 		return f, fmt.Errorf("%w: track %d is %s: %w", mux.ErrUnsupportedCodec, t.ID, t.Codec, err)
 	}
-	if language := mux.Language(t.Language); language != "und" && t.Kind == media.Audio && t.Elementary == nil {
-		f.descriptors += "\x0a\x04" + language + "\x00"
+	if language := mux.Language(t.Language); (language != "und" || audioType(t) != 0) && t.Kind == media.Audio && t.Elementary == nil {
+		f.descriptors += "\x0a\x04" + language + string([]byte{audioType(t)})
 	}
 	for _, set := range t.ParameterSets() {
 		f.sets = append(append(f.sets, startCode...), set...)
 	}
 	f.setsSum = crc32.ChecksumIEEE(f.sets)
 	return f, nil
+}
+
+// audioType returns that of an ISO 639 language descriptor.
+func audioType(t *media.Track) byte {
+	for _, role := range t.Roles {
+		if at := slices.Index(ts.AudioRoles[:], role); at > 0 {
+			return byte(at)
+		}
+	}
+	return 0
 }
 
 func codecFormat(t *media.Track) (format, error) {
