@@ -135,6 +135,8 @@ func (v *declaredVariant) checkPresence() (found violations) {
 	}
 	if len(v.Codecs) == 0 && v.Height > 0 && absent(media.Video) {
 		found.addIn(v.own.id, ruleTrackMissing, place{}, says("RESOLUTION is %dx%d, but the media has no video", v.Width, v.Height))
+	} else if len(v.Codecs) == 0 && len(v.audio) == 0 && v.own.essential() {
+		found = checkDeclaredTracks(v.own)
 	}
 	return found
 }

@@ -58,12 +58,13 @@ type mediaSummary struct {
 	metered       time.Duration // how much media the bit rates rest on
 	meteredWhole  bool          // that is the whole playlist
 	peakAt        place
+	emptyTrack    bool // the container has declared a track that had no frames
 }
 
 func (c *mediaCheck) summary(w *reload.Window) mediaSummary {
 	return mediaSummary{
 		formats: c.formats, landmarks: c.landmarks, jumps: c.continuity.jumps, shortestFrame: c.continuity.shortestFrame,
-		undecodable: c.pictures.undecodable > 0, metered: c.meter.duration, peakAt: c.meter.peakAt,
+		undecodable: c.pictures.undecodable > 0, metered: c.meter.duration, peakAt: c.meter.peakAt, emptyTrack: c.tracks.declaredEmpty,
 		meteredWhole: c.meter.complete || w != nil && !c.scope.followed && len(c.meter.readings) == len(w.Segments),
 	}
 }
@@ -175,6 +176,7 @@ var warningRules = map[player.WarningCode]*rule{
 // playlists are left to the probe's own, finer checks.
 func (c *mediaCheck) warned(w player.Warning, window *reload.Window) (found violations) {
 	at, r := atSegment(w.URL, w.Position), warningRules[w.Code]
+	c.tracks.declaredEmpty = c.tracks.declaredEmpty || r == ruleEmptyTrack
 	switch {
 	case w.Code == player.WarnTimestampJump:
 		found = c.continuity.jumped(at, window, says("%s", w.Message))

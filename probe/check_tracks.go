@@ -16,6 +16,8 @@ const stoppedAfter = 4 * time.Second
 type trackCheck struct {
 	period       uint64
 	video, audio absence
+	// declaredEmpty is set once the container has declared a track that had no frames.
+	declaredEmpty bool
 }
 
 // absence is how long a track has been missing.
@@ -63,6 +65,17 @@ func (c *trackCheck) observe(p *measuredSegment, undecodable bool) (found violat
 		found.add(ruleTrackStopped, c.audio.at, says(format, media.Audio, c.audio.segments, brief(c.audio.duration), media.Video))
 	case wasStopped:
 		found.end(ruleTrackStopped)
+	}
+	return found
+}
+
+// checkDeclaredTracks is for a playlist that no CODECS describes, so that its container
+// has the only word on which tracks there are.
+func checkDeclaredTracks(s *snapshot) (found violations) {
+	for _, kind := range []media.Kind{media.Video, media.Audio} {
+		if s.media.emptyTrack && !s.has(kind) && s.media.metered >= stoppedAfter && s.showsAllTracks() {
+			found.addIn(s.id, ruleTrackMissing, place{}, says("the container declares a track with no frames, and %v of media has no %s", brief(s.media.metered), kind))
+		}
 	}
 	return found
 }

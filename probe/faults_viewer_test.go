@@ -112,6 +112,11 @@ var viewerFaults = []fault{
 		b.serve(hlstest.Stream{Variants: radio})
 		b.borrow("v0/2.ts", hlstest.Stream{Variants: radio, Duration: 5600 * time.Millisecond})
 	}},
+	{"video of a lone playlist never comes", "track-missing empty-track", func(b *bench) {
+		b.serve(hlstest.Stream{})
+		b.src = b.URL("/show/v0/media.m3u8")
+		withoutPID("*.ts", videoPID)(b)
+	}},
 	{"audio rendition late", "audio-video-offset", audioLater(800 * time.Millisecond)},
 	{"backup lags", "renditions-out-of-step", backupBehind(30 * time.Second)},
 	{"cached for a day", "live-playlist-cached", cachedFor("86400")},

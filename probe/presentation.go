@@ -197,6 +197,9 @@ func (p *presentation) compare(options *Options) violations {
 	if p.declared == nil && p.entry.window == nil {
 		return found // Nothing is known of the stream.
 	}
+	if p.declared == nil {
+		found.include(checkDeclaredTracks(view.entry))
+	}
 	if options.Profile == Apple {
 		found.include(checkApple(&view))
 	}

@@ -63,7 +63,7 @@ var (
 		"CODECS gives another profile or a lower level than the media has, or that of an I-frame variant lists a track that is absent.",
 		"Take the codec strings from the encoded media.")
 	ruleTrackMissing = declaration.rule("track-missing", Error, state, "4.4.6.2",
-		"CODECS or RESOLUTION promises audio or video that the media does not have.",
+		"CODECS, RESOLUTION or, without those, the container promises audio or video that the media does not have.",
 		"Restore the input of the encoder, or declare only what the variant has.")
 	ruleVideoRange = declaration.rule("video-range-mismatch", Warning, state, "4.4.6.2",
 		"The transfer function in the video's headers does not fit VIDEO-RANGE, whose absence means SDR.",
