@@ -238,7 +238,7 @@ var mediaFaults = []fault{
 		const sequenceSet, filler = "\x00\x00\x01\x67", "\x00\x00\x01\x0c"
 		b.rewrite("*.ts", func(data []byte) []byte { return bytes.ReplaceAll(data, []byte(sequenceSet), []byte(filler)) })
 	}},
-	{"fragments missing from the end", "timestamp-gap", func(b *bench) {
+	{"fragments missing from the end", "media-lost timestamp-gap", func(b *bench) {
 		b.serve(hlstest.Stream{Container: hlstest.FMP4, NoAudio: true})
 		b.borrow("v0/2.m4s", hlstest.Stream{Container: hlstest.FMP4, NoAudio: true, Duration: 4500 * time.Millisecond})
 	}},
