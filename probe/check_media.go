@@ -54,7 +54,7 @@ type mediaSummary struct {
 	landmarks     landmarkList
 	jumps         jumpList
 	shortestFrame time.Duration
-	undecodable   bool          // the last segment had no picture that can be decoded
+	undecodable   bool          // a track is in an unknown codec, or has no picture that can be decoded
 	metered       time.Duration // how much media the bit rates rest on
 	meteredWhole  bool          // that is the whole playlist
 	peakAt        place
@@ -64,7 +64,7 @@ type mediaSummary struct {
 func (c *mediaCheck) summary(w *reload.Window) mediaSummary {
 	return mediaSummary{
 		formats: c.formats, landmarks: c.landmarks, jumps: c.continuity.jumps, shortestFrame: c.continuity.shortestFrame,
-		undecodable: c.pictures.undecodable > 0, metered: c.meter.duration, peakAt: c.meter.peakAt, emptyTrack: c.tracks.declaredEmpty,
+		undecodable: c.pictures.undecodable > 0 || c.tracks.unreadable, metered: c.meter.duration, peakAt: c.meter.peakAt, emptyTrack: c.tracks.declaredEmpty,
 		meteredWhole: c.meter.complete || w != nil && !c.scope.followed && len(c.meter.readings) == len(w.Segments),
 	}
 }
@@ -177,6 +177,7 @@ var warningRules = map[player.WarningCode]*rule{
 func (c *mediaCheck) warned(w player.Warning, window *reload.Window) (found violations) {
 	at, r := atSegment(w.URL, w.Position), warningRules[w.Code]
 	c.tracks.declaredEmpty = c.tracks.declaredEmpty || r == ruleEmptyTrack
+	c.tracks.unreadable = c.tracks.unreadable || w.Code == player.WarnUnsupportedTrack
 	switch {
 	case w.Code == player.WarnTimestampJump:
 		found = c.continuity.jumped(at, window, says("%s", w.Message))

@@ -226,5 +226,6 @@ func FuzzRawSegment(f *testing.F) {
 		assert.LessOrEqual(t, len(checkPackets(data, place{})), 3)
 		unmarkMP4(data, 0)
 		unmarkTS(data)
+		unmarkPacked(data)
 	})
 }

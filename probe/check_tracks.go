@@ -18,6 +18,8 @@ type trackCheck struct {
 	video, audio absence
 	// declaredEmpty is set once the container has declared a track that had no frames.
 	declaredEmpty bool
+	// unreadable is set once there was a track in a codec that cannot be framed.
+	unreadable bool
 }
 
 // absence is how long a track has been missing.

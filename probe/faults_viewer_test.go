@@ -2,6 +2,7 @@ package probe_test
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"net/http"
 	"slices"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/hlstest"
 	"github.com/hlsplay/hlsplay/internal/format/ts"
+	"github.com/hlsplay/hlsplay/playlist"
 	"github.com/hlsplay/hlsplay/probe"
 )
 
@@ -116,6 +118,10 @@ var viewerFaults = []fault{
 		b.serve(hlstest.Stream{})
 		b.src = b.URL("/show/v0/media.m3u8")
 		withoutPID("*.ts", videoPID)(b)
+	}},
+	{"key provider without the key", "not-checked", func(b *bench) {
+		b.underDRM("SAMPLE-AES")
+		b.options.Keys.Provider = func(context.Context, playlist.Key) ([]byte, error) { return nil, nil }
 	}},
 	{"audio rendition late", "audio-video-offset", audioLater(800 * time.Millisecond)},
 	{"backup lags", "renditions-out-of-step", backupBehind(30 * time.Second)},

@@ -10,6 +10,7 @@ import (
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/internal/format/id3"
 	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/playlist"
@@ -56,6 +57,8 @@ func (l keylessLoader) load(ctx context.Context, job load.Job) (*load.Result, er
 			unmarkMP4(data, 0)
 		case demux.MPEGTS:
 			unmarkTS(data)
+		case demux.PackedAudio:
+			unmarkPacked(data)
 		}
 	}
 	return result, nil
@@ -103,8 +106,8 @@ func unmarkMP4(data []byte, depth int) {
 }
 
 // clearStreamTypes maps the stream types of SAMPLE-AES to those of the same codecs
-// in the clear: H.264, AAC, AC-3 and E-AC-3.
-var clearStreamTypes = map[byte]byte{0xdb: 0x1b, 0xcf: 0x0f, 0xc1: 0x81, 0xc2: 0x87}
+// in the clear: H.264, H.265, AAC, AC-3 and E-AC-3.
+var clearStreamTypes = map[byte]byte{0xdb: 0x1b, 0xe4: 0x24, 0xcf: 0x0f, 0xc1: 0x81, 0xc2: 0x87}
 
 // unmarkTS declares every stream clear, in place.
 func unmarkTS(data []byte) {
@@ -118,5 +121,16 @@ func unmarkTS(data []byte) {
 		}
 		end := len(table) - crcSize
 		binary.BigEndian.PutUint32(table[end:], ts.Checksum(table[:end]))
+	}
+}
+
+// unmarkPacked renames, in place, the frame of the leading ID3 tags that describes
+// encrypted audio.
+func unmarkPacked(data []byte) {
+	for size := id3.Size(data); size > 0 && size <= len(data); size = id3.Size(data) {
+		if at := bytes.Index(data[:size], []byte("com.apple.streaming.audioDescription")); at >= 0 {
+			data[at] = '-'
+		}
+		data = data[size:]
 	}
 }
