@@ -2,7 +2,9 @@ package probe
 
 import (
 	"cmp"
+	"maps"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/control/reload"
@@ -27,7 +29,7 @@ type experienceCheck struct {
 
 	ahead    map[string]time.Duration // what is buffered, by playlist
 	at       time.Time                // that ahead is for; zero before the first frame
-	position time.Duration            // played since the start
+	ends     map[string]time.Duration // the playlist time that each has reached
 	holdBack time.Duration            // zero until known
 	stalled  time.Duration            // lost in the stall that is going on
 
@@ -47,7 +49,8 @@ type liveEdge struct {
 
 // restart begins with empty buffers for some playlists. With none, no clock is kept.
 func (c *experienceCheck) restart(playlists []string) {
-	c.ahead, c.at, c.stalled = make(map[string]time.Duration), time.Time{}, 0
+	c.ahead, c.ends = make(map[string]time.Duration), make(map[string]time.Duration)
+	c.at, c.stalled = time.Time{}, 0
 	for _, id := range playlists {
 		c.ahead[id] = 0
 	}
@@ -65,11 +68,12 @@ func (c *experienceCheck) started(delay time.Duration, now time.Time) (found vio
 }
 
 // arrived takes in a segment or part of a playlist.
-func (c *experienceCheck) arrived(playlist string, duration time.Duration, now time.Time) violations {
+func (c *experienceCheck) arrived(playlist string, position, duration time.Duration, now time.Time) violations {
 	if _, awaited := c.ahead[playlist]; !awaited {
 		return nil
 	}
 	found := c.advance(now)
+	c.ends[playlist] = position + duration
 	if c.ahead[playlist] += duration; c.buffered() > 0 {
 		c.stalled = 0
 	}
@@ -85,7 +89,6 @@ func (c *experienceCheck) buffered() time.Duration {
 }
 
 func (c *experienceCheck) play(duration time.Duration) {
-	c.position += duration
 	for id := range c.ahead {
 		c.ahead[id] -= duration
 	}
@@ -112,7 +115,8 @@ func (c *experienceCheck) advance(now time.Time) (found violations) {
 	}
 	c.stalled, c.stallTime = before+lost, c.stallTime+lost
 	if before <= noticeStall && c.stalled > noticeStall && !c.throttled {
-		found.add(ruleStall, place{}, says("playback stalled for %v or more, after %v of play", brief(c.stalled), c.position.Round(time.Second)))
+		starved := slices.MinFunc(slices.Sorted(maps.Keys(c.ahead)), func(a, b string) int { return cmp.Compare(c.ahead[a], c.ahead[b]) })
+		found.add(ruleStall, atTime(c.ends[starved]), says("playback stalled for %v or more, waiting for %s", brief(c.stalled), starved))
 	}
 	return found
 }

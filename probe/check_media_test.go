@@ -114,8 +114,8 @@ func TestTheViewerStallsWhenAnyBufferRunsOut(t *testing.T) {
 	)
 	edge := liveEdge{window: windowOf(t, entries(0, 6))}
 	c.restart([]string{"video", "audio"})
-	c.arrived("video", 6*time.Second, noon)
-	c.arrived("audio", 2*time.Second, noon)
+	c.arrived("video", 0, 6*time.Second, noon)
+	c.arrived("audio", 0, 2*time.Second, noon)
 	c.started(0, noon)
 	for i, want := range [][]string{nil, nil, {"playback-stalled"}, nil} {
 		assertFound(t, c.observe(edge, noon.Add(time.Duration(i+1)*time.Second)), want...)
@@ -128,10 +128,10 @@ func TestTheViewerStallsWhenAnyBufferRunsOut(t *testing.T) {
 func TestRoundedDurationsDoNotStarveTheViewer(t *testing.T) {
 	var c experienceCheck
 	c.restart([]string{"video"})
-	c.arrived("video", 6*time.Second, noon)
+	c.arrived("video", 0, 6*time.Second, noon)
 	c.started(0, noon)
 	for i := range 40_000 { // a day
-		c.arrived("video", 1999*time.Millisecond, noon.Add(time.Duration(i+1)*2*time.Second))
+		c.arrived("video", 0, 1999*time.Millisecond, noon.Add(time.Duration(i+1)*2*time.Second))
 	}
 	assert.Zero(t, c.stalls)
 }

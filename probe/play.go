@@ -177,7 +177,7 @@ func (j *job) observe(event player.Event) {
 			if j.owns(sub) {
 				sub.loss.observe(e)
 			}
-			record(j.loads[0].ID, j.experience.arrived(sub.ID, e.Duration, time.Now()))
+			record(j.loads[0].ID, j.experience.arrived(sub.ID, e.Position, e.Duration, time.Now()))
 		}
 	case player.SegmentMeasured:
 		if sub := j.measures(e.Stream); sub != nil {
@@ -198,7 +198,7 @@ func (j *job) observe(event player.Event) {
 func (j *job) missing(e player.MediaMissing) {
 	sub, record := j.subjectOf(e.Stream), j.survey.book.record
 	if sub != nil && !errors.Is(e.Err, player.ErrLeftWindow) {
-		record(j.loads[0].ID, j.experience.arrived(sub.ID, e.Duration, time.Now())) // A viewer skips it.
+		record(j.loads[0].ID, j.experience.arrived(sub.ID, e.Position, e.Duration, time.Now())) // A viewer skips it.
 	}
 	if !j.owns(sub) {
 		return

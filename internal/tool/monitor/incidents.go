@@ -25,15 +25,18 @@ type incident struct {
 	Message  string    `json:"message"`
 	URL      string    `json:"url"`
 	Response *response `json:"response,omitempty"`
-	// Count is that of the occurrences, and final only once it has closed.
+	// Count is that of the occurrences. It is final, and Last is the time of the last
+	// one, once the incident has closed.
 	Count  int64     `json:"count"`
 	Opened time.Time `json:"opened"`
+	Last   time.Time `json:"last,omitzero"`
 	Closed time.Time `json:"closed,omitzero"`
 }
 
-// Lasted returns the time from the opening to the closing, or to the present.
+// Lasted returns the time from the first occurrence to the last, or to the present if
+// it is open. It leaves out the quiet time that a finding takes to lapse.
 func (i incident) Lasted() probe.Seconds {
-	return probe.Seconds(max(cmp.Or(i.Closed, time.Now()).Sub(i.Opened).Seconds(), 1e-3))
+	return probe.Seconds(cmp.Or(i.Last, time.Now()).Sub(i.Opened).Seconds())
 }
 
 // incidentLog logs one stream's errors and warnings as they open and close, and
@@ -53,7 +56,7 @@ func (l *incidentLog) observe(f probe.Finding, open bool) {
 		return
 	}
 	if !open {
-		l.close(func(i *incident) bool { return i.Rule == f.Rule && i.Playlist == f.Playlist }, f.Count)
+		l.close(func(i *incident) bool { return i.Rule == f.Rule && i.Playlist == f.Playlist }, f.Count, f.Last)
 		return
 	}
 	opened := incident{
@@ -68,16 +71,16 @@ func (l *incidentLog) observe(f probe.Finding, open bool) {
 }
 
 // closeAll ends the incidents of a watcher that has failed.
-func (l *incidentLog) closeAll() { l.close(func(*incident) bool { return true }, 0) }
+func (l *incidentLog) closeAll() { l.close(func(*incident) bool { return true }, 0, time.Now()) }
 
-func (l *incidentLog) close(concerns func(*incident) bool, count int64) {
+func (l *incidentLog) close(concerns func(*incident) bool, count int64, last time.Time) {
 	var closed []incident
 	l.mu.Lock()
 	over := 0
 	for n := range l.all {
 		i := &l.all[n]
 		if i.Closed.IsZero() && concerns(i) {
-			i.Closed, i.Count = time.Now(), max(i.Count, count)
+			i.Closed, i.Last, i.Count = time.Now(), last, max(i.Count, count)
 			closed = append(closed, *i)
 		}
 		if !i.Closed.IsZero() {
@@ -97,7 +100,7 @@ func (l *incidentLog) close(concerns func(*incident) bool, count int64) {
 	l.mu.Unlock()
 	for _, i := range closed {
 		l.logger.Info("finding closed", "rule", i.Rule, "severity", i.Severity, "playlist", i.Playlist,
-			"lasted", i.Closed.Sub(i.Opened).Round(time.Second), "count", i.Count)
+			"lasted", i.Last.Sub(i.Opened).Round(time.Second), "count", i.Count)
 	}
 }
 

@@ -49,7 +49,7 @@ func TestIncidentsAreLoggedAndRememberedWithTheirResponse(t *testing.T) {
 		for _, rule := range []string{"request-failed", "segment-unavailable"} {
 			i := slices.IndexFunc(all, func(i incident) bool { return i.Rule == rule })
 			require.GreaterOrEqual(t, i, 0, rule)
-			assert.False(t, all[i].Closed.IsZero())
+			assert.InDelta(t, 31, all[i].Closed.Sub(all[i].Last).Seconds(), 1, "it lapses")
 			require.NotNil(t, all[i].Response, rule)
 			assert.Equal(t, "http://cdn.test/a/v0/9.ts", all[i].Response.URL)
 			assert.Subset(t, all[i].Response.Headers, map[string]string{"X-Cache": "<MISS>", "X-Amz-Cf-Id": "id42"})
