@@ -50,11 +50,19 @@ func (c *continuityCheck) observe(p *measuredSegment, w *reload.Window) (found v
 
 // endRun notes that the next segment need not continue the last.
 func (c *continuityCheck) endRun(w *reload.Window) (found violations) {
-	if last := c.last; last != nil && last.lead() != nil && !c.endIsGuessed(last) {
+	if last := c.last; last != nil && last.lead() != nil && !c.endIsGuessed(last) && !mayEndInAStill(last, w) {
 		found = c.checkDuration(last, w, length(last.lead()), !last.lead().StartsWithKeyframe)
 	}
 	c.last, c.durations, c.drift = nil, durationCheck{}, driftCheck{}
 	return found
+}
+
+// mayEndInAStill reports whether MPEG-TS video that seems short may have a last picture
+// that stands until the next segment, which was not read.
+func mayEndInAStill(p *measuredSegment, w *reload.Window) bool {
+	next := listedAs(w.Media, p.segment.Sequence+1)
+	hasNext := next == nil && w.Live() || next != nil && !next.Discontinuity
+	return hasNext && p.container == "mpegts" && p.video != nil && length(p.video) < p.declared
 }
 
 // endIsGuessed reports whether a segment has video of a varying frame rate in

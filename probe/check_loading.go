@@ -36,14 +36,13 @@ func (c *loadingCheck) segmentFailed(at place, err error, kind Kind, m *playlist
 	c.failing, c.failedAt = err, at
 	c.lost++
 	_, request := errors.AsType[*fetch.Error](err)
-	_, drm := errors.AsType[*player.DRMError](err)
 	r := ruleUnreadable
 	switch {
 	case request:
 		r = ruleSegmentUnavailable
 	case errors.Is(err, demux.ErrEncrypted) && !declaresKeys(m):
 		r, err = ruleDecryption, fmt.Errorf("the playlist has no EXT-X-KEY: %w", err)
-	case drm || errors.Is(err, demux.ErrEncrypted):
+	case lacksKey(err):
 		r = ruleNotChecked
 	case errors.Is(err, player.ErrWrongKey) || errors.Is(err, load.ErrKeyLength):
 		r = ruleDecryption
@@ -75,4 +74,11 @@ func (c *loadingCheck) hopeless() bool {
 
 func declaresKeys(m *playlist.Media) bool {
 	return slices.ContainsFunc(m.Segments, func(segment *playlist.Segment) bool { return len(segment.Keys) > 0 })
+}
+
+// lacksKey reports whether a segment came, but could not be read for want of a key.
+func lacksKey(err error) bool {
+	_, ofPlayer := errors.AsType[*player.DRMError](err)
+	_, ofLoader := errors.AsType[*load.DRMError](err)
+	return ofPlayer || ofLoader || errors.Is(err, demux.ErrEncrypted)
 }

@@ -2,6 +2,7 @@ package probe
 
 import (
 	"encoding/binary"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -26,6 +27,16 @@ func TestContinuityGradesAStepByItsSize(t *testing.T) {
 		var c continuityCheck
 		assertFound(t, c.observe(segmentAt(0, 0, videoTrack), w))
 		assertFound(t, c.observe(segmentAt(1, step, videoTrack), w), want...)
+	}
+}
+
+func TestOnlyAPlaylistsLastSegmentCanBeShortWithoutTheNext(t *testing.T) {
+	w := windowOf(t, entries(0, 2)+endList)
+	for index, want := range [][]string{nil, {"extinf-wrong"}} {
+		var c continuityCheck
+		p := segmentAt(index, 0, videoTrack)
+		p.video.End, p.video.Samples = p.video.Start+400*time.Millisecond, 10
+		assertFound(t, slices.Concat(c.observe(p, w), c.endRun(w)), want...)
 	}
 }
 

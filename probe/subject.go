@@ -8,7 +8,6 @@ import (
 
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
-	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )
@@ -179,7 +178,7 @@ func (s *subject) segmentLoaded(e *player.SegmentLoaded) violations {
 // missing takes in media that will not arrive.
 func (s *subject) missing(e player.MediaMissing) violations {
 	// Media that came, and only lacks a key, is not lost to a viewer who has that.
-	if _, drm := errors.AsType[*player.DRMError](e.Err); drm || errors.Is(e.Err, demux.ErrEncrypted) {
+	if lacksKey(e.Err) {
 		s.loss.endRun(false)
 	} else {
 		s.loss.observe(e)

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -181,6 +182,7 @@ func assertFlat(t *testing.T, attributes string, slack int64) {
 		defer w.Close()
 		heapAfter := func(d time.Duration) int64 {
 			assert.Empty(b.t, after(d, w).Counts)
+			synctest.Wait() // A segment that is being read would count.
 			var stats runtime.MemStats
 			runtime.GC()
 			runtime.GC() // The second empties the pools.
