@@ -139,7 +139,7 @@ func TestDataStreamsArePassedOn(t *testing.T) {
 	item, subtitling := noise(0, 300), []byte{0x59, 8, 'd', 'e', 'u', 0x10, 0, 1, 0, 1}
 	var m muxer
 	m.tables(videoEntry, entry(0x06, 0x200, subtitling...), entry(0x15, 0x201, 0x26, 9, 1, 0, 0xff, 'K', 'L', 'V', 'A', 0, 0x0f),
-		entry(0x06, 0x202, 5, 4, 'K', 'L', 'V', 'A'), entry(0x05, 0x203))
+		entry(0x06, 0x202, 5, 4, 'K', 'L', 'V', 'A'), entry(0xc0, 0x203))
 	m.pes(0x200, item, 1<<31) // on a clock of its own
 	m.pes(videoPID, annexB(sps, pps, idr(0, 9)), 9000)
 	m.pes(0x201, slices.Concat([]byte{0, 0, 0xdf, 1, 44}, item), 9500)

@@ -162,7 +162,7 @@ func (d *Demuxer) follow(declared []declaration) (err error) {
 // is, whatever its language: a new reader would have to wait for a keyframe.
 func (s *stream) continuesAs(d declaration) bool {
 	return s.content == d.content && s.codec == d.codec && s.opusCode == d.opusCode && s.descriptors == d.descriptors &&
-		(s.units == nil || s.streamType == d.streamType) && (s.language == d.language || s.video != nil)
+		(s.content != pesUnits || s.streamType == d.streamType) && (s.language == d.language || s.video != nil)
 }
 
 func (s *stream) prime(tracks []*media.Track) {

@@ -114,13 +114,20 @@ func (s *stream) read(p ts.Packet, end int, in *input) error {
 	if order := s.continuity.check(p); order != inOrder && !s.recover(order, p, in) {
 		return nil
 	}
-	if s.content == sectioned {
+	if s.units != nil && s.units.track == nil && s.kind == media.Metadata && s.codec == media.Unknown && beginsSection(p) {
+		s.units, s.metadata = nil, newMetadata(s.track()) // A private stream type does not say which it has.
+	}
+	if s.hasSections() {
 		s.metadata.readSections(p, in)
 	} else {
 		s.readPES(p, end, in)
 	}
 	return nil
 }
+
+func beginsSection(p ts.Packet) bool { return p.UnitStart() && len(p.Payload()) >= 3 && !p.StartsPES() }
+
+func (s *stream) hasSections() bool { return s.metadata != nil && s.content != id3Tags }
 
 func (s *stream) readPES(p ts.Packet, end int, in *input) {
 	if p.UnitStart() {
@@ -148,7 +155,7 @@ func (s *stream) recover(order succession, p ts.Packet, in *input) bool {
 	switch {
 	case order == duplicate:
 		return false
-	case order == afterLoss && s.content != sectioned:
+	case order == afterLoss && !s.hasSections():
 		in.out.Report(s.faultCode(demux.LostPackets), "packets of PID %d are missing", s.pid)
 		if !between {
 			s.lose()
