@@ -1,284 +1,273 @@
 package player
 
 import (
-	"maps"
-	"slices"
+	"fmt"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/playback/assemble"
+	"github.com/hlsplay/hlsplay/internal/control/interstitial"
+	"github.com/hlsplay/hlsplay/internal/control/walk"
+	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
+	"github.com/hlsplay/hlsplay/internal/playback/playout"
+	"github.com/hlsplay/hlsplay/internal/playback/queue"
 )
 
-// breaks schedules interstitials and splices them in (appendix D). A break is
-// the interstitials at one point of the primary content; each of them is a pod
-// of assets.
+// breaks carries out what the interstitial schedule says: it has the assets
+// loaded, and moves playback between them and the primary content (appendix D).
 type breaks struct {
-	*engine
-	version  uint64
-	schedule []*scheduled // in order of time
-	known    map[string]*scheduled
-	preloads map[string]*preload
-	replan   bool
-	// seeking is set from a seek by the caller until it has been planned for,
-	// and jumpFrom to where playback was.
-	seeking  bool
-	jumpFrom time.Duration
+	env       *environment
+	primary   *pipeline
+	presenter *presenter
+	disabled  bool
 
-	pods []*pod
-	// at is the time at which the break interrupts the primary content, left the
-	// time at which that stands meanwhile, and resume where it is to go on.
-	at, left, resume time.Duration
-	fixedResume      bool // the pods' resume offsets do not apply
-	immediate        bool // the break comes before the next sample
-	begun            bool // the primary content has stopped
-	playing          *asset
-	aired            bool           // some asset of this break has played
-	prepared         *time.Duration // the primary content is loading from here
-	postRolled       bool
-	everAired        bool
+	schedule  interstitial.Schedule
+	version   uint64 // of the markers that the schedule has
+	assets    assets
+	everAired bool
+}
+
+func newBreaks(env *environment, primary *pipeline, presenter *presenter, sessionID string, disabled bool) *breaks {
+	return &breaks{env: env, primary: primary, presenter: presenter, disabled: disabled, assets: newAssets(env, sessionID)}
+}
+
+// content describes the primary content to the schedule.
+func (b *breaks) content() interstitial.Content {
+	p, delivered, state := b.primary.progress, b.primary.tracks.Progress(), b.presenter.playhead.State()
+	c := interstitial.Content{
+		Origin: p.origin, Now: p.origin, Playhead: p.playhead, Buffered: p.placer.Buffered(), End: p.end,
+		Starting: state == playout.Starting, Seeking: state == playout.Seeking, Playing: p.playing,
+		Drained: b.primary.tracks.Drained(), CutsCleanly: delivered.CutsCleanly,
+		Live: p.window().Live(), Finished: p.supply.Status().Finished, ListedEnd: p.window().End(), Timeline: p,
+	}
+	if p.playing {
+		c.Now = max(delivered.Shown, p.origin)
+	}
+	return c
+}
+
+// apply brings the primary content's cut, and the loads, in line with the break.
+func (b *breaks) apply() {
+	b.primary.progress.setCut(b.schedule.Break().Cut())
+	b.assets.keep(b.schedule.Break().Pods())
 }
 
 func (b *breaks) step() {
-	src := b.primary
-	if b.NoInterstitials || src.suspended || src.reference == nil || b.draining {
+	p := b.primary.progress
+	if b.disabled || b.primary.suspended || p.window() == nil {
 		return
 	}
-	if b.version != src.markers.Version() {
-		b.readSchedule()
+	if markers := p.supply.Listing().Markers(); b.version != markers.Version() {
+		b.version = markers.Version()
+		for _, problem := range b.schedule.Update(markers.Ranges(), p.window().URL) {
+			b.primary.warn(WarnInterstitial, problem.At.Offset(), problem.Err.Error())
+		}
+		b.assets.updatePreloads(markers.Ranges(), p)
 	}
-	if b.replan && !b.begun && src.pending == nil {
-		b.plan()
+	if b.version == 0 {
+		return // The stream has never had a marker.
 	}
-	b.stepPreloads()
-	if len(b.pods) == 0 {
-		return
+	if b.primary.start.pending == nil {
+		b.schedule.Plan(b.content())
+		b.apply()
 	}
-	if !b.begun && !b.immediate && src.assembler.Buffered() < b.at-sameCut {
-		b.setCut(b.timeOf(b.pods[0].scheduled)) // The skew is still changing.
-	}
-	// Assets are asked for late, so that the server can choose them late.
-	if b.begun || b.immediate || src.assembler.Buffered() >= b.at-sameCut || src.assembler.Drained() {
+	if b.assets.preload(&b.schedule, p); b.schedule.Break().Imminent(b.content()) {
 		b.loadPods()
 	}
 }
 
-// install makes some interstitials the next break. Pods that were already
-// loading keep what they have.
-func (b *breaks) install(entries []*scheduled, at, now time.Duration, immediate bool) {
-	var pods []*pod
-	for _, entry := range entries {
-		if i := slices.IndexFunc(b.pods, func(p *pod) bool { return p.scheduled == entry }); i >= 0 {
-			pods, b.pods = append(pods, b.pods[i]), slices.Delete(b.pods, i, i+1)
-		} else {
-			pods = append(pods, &pod{scheduled: entry, event: entry.Event})
+// loadPods loads the asset that plays and, once that is whole, the next one.
+func (b *breaks) loadPods() {
+	current := b.schedule.Break()
+	for _, pod := range current.Pods() {
+		if err := b.assets.loadList(pod, b.primary.progress.window().URL); err != nil {
+			b.leaveOut(pod, err)
 		}
 	}
-	b.discard()
-	b.pods, b.immediate = pods, immediate
-	b.setCut(at)
-	if immediate {
-		b.left = now
+	for _, pod := range current.Pods() {
+		length, whole := b.loadPod(pod)
+		if !whole {
+			return
+		}
+		if len(current.Pods()) == 1 && current.Phase() == interstitial.Playing {
+			b.prepare(current.ResumeAfter(pod, length, b.content()))
+		}
 	}
-	b.primary.loadPastCut = (at-b.left).Abs() <= exactCut &&
-		!slices.ContainsFunc(pods, func(p *pod) bool { return p.event.ResumeOffset == nil || *p.event.ResumeOffset != 0 })
 }
 
-func (b *breaks) setCut(at time.Duration) {
-	b.at, b.left, b.resume = at, at, at
-	src := b.primary
-	if src.cut = at; b.immediate {
-		src.cut = -assemble.Forever
+// loadPod loads a pod's assets in turn, and returns its length once they are whole.
+func (b *breaks) loadPod(pod *interstitial.Pod) (length time.Duration, whole bool) {
+	length, _ = pod.Played()
+	_, playing := b.schedule.Break().Playing()
+	for _, asset := range pod.Assets() {
+		limit, allowed := pod.Allowance(length)
+		if asset.Over() || !allowed {
+			continue
+		}
+		if err := b.assets.load(pod, asset, limit, b.primary.choices, asset == playing); err != nil {
+			pod.LeaveOut(asset)
+			b.assets.close(asset)
+			b.leaveOut(pod, err)
+			continue
+		}
+		p := b.assets.pipeline(asset)
+		if p == nil || !p.tracks.Ready() || p.tracks.Horizon() < p.progress.end {
+			return 0, false
+		}
+		length += assetLength(p, false)
 	}
-	src.assembler.SetEnd(min(src.end, src.cut))
+	return length, pod.Settled()
+}
+
+func (b *breaks) leaveOut(pod *interstitial.Pod, err error) {
+	b.primary.warn(WarnInterstitial, b.at(), fmt.Sprintf("interstitial %q: %v", pod.Event().ID, err))
 }
 
 // discard drops the break that is planned or playing.
 func (b *breaks) discard() {
-	for _, p := range b.pods {
-		p.close()
-	}
-	b.pods, b.playing, b.prepared = nil, nil, nil
-	b.begun, b.aired, b.immediate, b.fixedResume = false, false, false, false
-	src := b.primary
-	src.cut = assemble.Forever
-	src.assembler.SetEnd(src.end)
+	b.schedule.Discard()
+	b.apply()
 }
 
 // seek starts the schedule afresh. byCaller is set if restrictions apply.
 func (b *breaks) seek(from time.Duration, byCaller bool) {
-	if p := b.playingPod(); p != nil {
-		b.emit(InterstitialEnded{DateRange: p.event.DateRange, Played: b.played()})
+	if pod, _ := b.schedule.Break().Playing(); pod != nil {
+		b.env.events.add(InterstitialEnded{DateRange: pod.Event().DateRange, Played: b.played()})
 	}
-	b.discard()
-	for entry := range maps.Values(b.known) {
-		entry.passed = false
-	}
-	if !b.seeking {
-		b.jumpFrom = from
-	}
-	b.seeking, b.replan, b.postRolled = byCaller, true, false
+	b.schedule.Seek(from, byCaller)
+	b.apply()
 }
 
 // finish lets the asset that is playing be the last thing delivered.
 func (b *breaks) finish() {
-	if b.postRolled = true; !b.begun {
-		b.discard()
-		return
+	if b.disabled = true; b.schedule.Finish() {
+		b.primary.progress.end = -demuxed.Forever
 	}
-	for _, p := range b.pods {
-		p.cancelled = true
-	}
-	b.primary.end = -assemble.Forever
+	b.apply()
 }
+
+func (b *breaks) at() time.Duration { return b.schedule.Break().At() }
 
 // due reports whether the primary content has come to a break.
-func (b *breaks) due(drained bool) bool {
-	return len(b.pods) > 0 && (b.begun || b.immediate || drained)
-}
+func (b *breaks) due(drained bool) bool { return b.schedule.Break().Due(drained) }
 
 // waiting reports whether a break has begun whose next asset is not ready.
-func (b *breaks) waiting() bool { return b.begun && b.playing == nil }
+func (b *breaks) waiting() bool { return b.schedule.Break().Phase() == interstitial.Loading }
+
+// playing returns the pipeline of the asset that is playing, or nil.
+func (b *breaks) playing() *pipeline {
+	if _, asset := b.schedule.Break().Playing(); asset != nil {
+		return b.assets.pipeline(asset)
+	}
+	return nil
+}
+
+// pipelines returns those of the assets that are playing or loading.
+func (b *breaks) pipelines() (all []*pipeline) {
+	for _, pod := range b.schedule.Break().Pods() {
+		for _, asset := range pod.Assets() {
+			if p := b.assets.pipeline(asset); p != nil {
+				all = append(all, p)
+			}
+		}
+	}
+	return all
+}
+
+func (b *breaks) forbidsSkip() bool {
+	pod, _ := b.schedule.Break().Playing()
+	return pod != nil && pod.Event().NoSkip
+}
+
+// played returns how much of the pod that is playing has played.
+func (b *breaks) played() time.Duration {
+	pod, _ := b.schedule.Break().Playing()
+	before, _ := pod.Played()
+	return before + assetLength(b.playing(), true)
+}
 
 func (b *breaks) beginPostRolls() bool {
-	if b.postRolled || b.NoInterstitials || b.primary.end < b.primary.reference.End() {
-		return false
+	begun := !b.disabled && b.schedule.PostRolls(b.content())
+	b.apply()
+	return begun
+}
+
+// skip ends the pod with an ID, if it is still playing.
+func (b *breaks) skip(id string) {
+	if pod, _ := b.schedule.Break().Playing(); pod != nil && pod.Event().ID == id {
+		pod.Cancel()
+		b.advance()
 	}
-	b.postRolled = true
-	post := b.group(func(entry *scheduled) bool { return entry.Post })
-	if len(post) > 0 {
-		end := max(b.primary.assembler.Buffered(), b.primary.playhead)
-		b.install(post, end, end, true)
-		b.fixedResume = true
-	}
-	return len(post) > 0
 }
 
 // advance moves on from the primary content or the asset that has just ended.
 // It reports false while what comes next is not ready.
 func (b *breaks) advance() bool {
-	if !b.begun {
-		b.begun = true
-		b.signal()
-	}
-	if b.playing != nil {
-		b.endAsset()
-	}
-	for len(b.pods) > 0 {
-		p := b.pods[0]
-		next, settled := p.next()
-		switch {
-		case !settled || next != nil && !next.ready():
+	current := b.schedule.Break()
+	b.stop(current)
+	for current.Phase() == interstitial.Loading {
+		pod := current.Pods()[0]
+		next, settled := pod.Next()
+		if p := b.assets.pipeline(next); !settled || next != nil && (p == nil || p.tracks.Peek() == nil) {
 			return false
-		case next != nil:
-			b.play(p, next)
+		}
+		if next != nil {
+			b.play(pod, next)
 			return true
 		}
-		p.passed = true
-		if p.started {
-			b.emit(InterstitialEnded{DateRange: p.event.DateRange, Played: p.length})
+		if length, started := pod.Played(); started {
+			b.env.events.add(InterstitialEnded{DateRange: pod.Event().DateRange, Played: length})
 		}
-		b.resume = b.resumeAfter(p, p.length)
-		p.close()
-		b.pods = b.pods[1:]
+		current.EndPod(b.content())
 	}
-	b.resumePrimary()
+	if resume, spliced := current.Resumption(b.content()); spliced {
+		b.prepare(resume)
+		b.presenter.playhead.Splice()
+	}
+	b.schedule.Resumed()
+	b.apply()
 	return true
 }
 
-func (b *breaks) play(p *pod, next *asset) {
-	b.playing, b.aired, b.everAired, b.splicing = next, true, true, true
-	if !p.started {
-		p.started, p.played = true, true
-		b.emit(InterstitialStarted{
-			DateRange: p.event.DateRange, Position: b.at, Duration: p.declaredLength(),
-			NoSkip: p.event.NoSkip, NoJump: p.event.NoJump, Skip: p.skipControl(),
+// stop ends the primary content, or the asset that is playing.
+func (b *breaks) stop(current *interstitial.Break) {
+	pod, asset := current.Playing()
+	if asset == nil {
+		if !current.Begun() {
+			current.Stop(0)
+			b.env.tasks.Wake()
+		}
+		return
+	}
+	p := b.assets.pipeline(asset)
+	if err := p.failed(); err != nil {
+		b.leaveOut(pod, err)
+	}
+	current.Stop(assetLength(p, pod.Cancelled()))
+	b.assets.close(asset)
+	b.presenter.playhead.Splice()
+}
+
+func (b *breaks) play(pod *interstitial.Pod, asset *interstitial.Asset) {
+	b.everAired = true
+	b.presenter.playhead.Splice()
+	if event := pod.Event(); b.schedule.Break().Play(asset) {
+		b.env.events.add(InterstitialStarted{
+			DateRange: event.DateRange, Position: b.at(), Duration: pod.DeclaredLength(),
+			NoSkip: event.NoSkip, NoJump: event.NoJump, Skip: (*SkipControl)(pod.List().Skip),
 		})
 	}
 }
 
-func (b *breaks) endAsset() {
-	p, ended := b.pods[0], b.playing
-	if err := ended.source.failed(); err != nil {
-		b.leaveOut(p, err)
-	}
-	p.length += ended.length(p.cancelled)
-	ended.close()
-	b.playing, b.splicing = nil, true
-}
-
-// resumeAfter returns where the primary content goes on after a pod that has
-// played for so long (D.2, D.5).
-func (b *breaks) resumeAfter(p *pod, length time.Duration) time.Duration {
-	live := b.primary.reference.Live()
-	switch {
-	case b.fixedResume || p.failed:
-		return b.resume
-	case p.cancelled && !live:
-		length = max(length, p.declaredLength())
-	case p.cancelled && p.event.Replaces(length) > p.joinAt+length:
-		return b.resume + p.joinAt + length // A live stream has got no further.
-	}
-	resume := b.resume + p.event.Replaces(p.joinAt+length)
-	if skew := b.primary.assembler.Skew(); p.event.SnapIn {
-		resume = slices.Max(b.primary.boundsNear(resume-skew)) + skew
-	}
-	return resume
-}
-
 // prepare has the primary content load from where it will go on.
 func (b *breaks) prepare(resume time.Duration) {
-	src := b.primary
-	if b.immediate && src.reference.Live() && b.state != StateSeeking && resume >= b.at {
-		resume = max(resume, b.left)
-	}
-	if b.prepared != nil && (*b.prepared-resume).Abs() <= exactCut || src.finished || b.postRolled {
-		return
-	}
-	inPlace := b.prepared == nil && (resume-b.left).Abs() <= exactCut && src.assembler.CutsCleanly()
-	if b.prepared, src.loadPastCut = &resume, true; !inPlace {
-		src.seek(target{kind: atResumption, time: resume, mode: assemble.Precise})
-		src.origin, src.playhead = resume, resume
-		b.announcer.jumped = (resume - b.left).Abs() > exactCut
-	}
-	src.cut = assemble.Forever
-	b.signal()
-}
-
-func (b *breaks) resumePrimary() {
-	if b.aired || (b.resume-b.left).Abs() > exactCut || !b.primary.assembler.CutsCleanly() {
-		b.prepare(b.resume)
-		b.splicing = true
-	}
-	b.discard()
-	b.replan = true
-}
-
-func (b *breaks) playingPod() *pod {
-	if b.playing == nil {
-		return nil
-	}
-	return b.pods[0]
-}
-
-// played returns how much of the current pod has played.
-func (b *breaks) played() time.Duration { return b.pods[0].length + b.playing.length(true) }
-
-// skip ends the pod with an ID, if it is still playing.
-func (b *breaks) skip(id string) {
-	if p := b.playingPod(); p != nil && p.event.ID == id {
-		p.cancelled = true
-		b.advance()
-	}
-}
-
-// sources returns the sources of the assets that are playing or loading.
-func (b *breaks) sources() []*source {
-	var sources []*source
-	for _, p := range b.pods {
-		for _, a := range p.assets {
-			if a.source != nil {
-				sources = append(sources, a.source)
-			}
+	cut := b.primary.progress.cut
+	move, needed := b.schedule.Break().Prepare(resume, b.content())
+	if needed {
+		b.primary.seek(target{kind: walk.AtResumption, time: move.To, mode: queue.Precise})
+		if b.primary.progress.aim(move.To); move.Jumps {
+			b.presenter.announcer.Jump()
 		}
 	}
-	return sources
+	if b.apply(); needed || cut != b.primary.progress.cut {
+		b.env.tasks.Wake()
+	}
 }

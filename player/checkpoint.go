@@ -3,11 +3,16 @@ package player
 import (
 	"encoding/json"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/control/choice"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
+	"github.com/hlsplay/hlsplay/internal/control/walk"
+	"github.com/hlsplay/hlsplay/internal/listed"
 	"github.com/hlsplay/hlsplay/internal/playback/assemble"
+	"github.com/hlsplay/hlsplay/internal/playback/playout"
+	"github.com/hlsplay/hlsplay/internal/playback/queue"
 )
 
 // checkpointVersion changes with the meaning of a checkpoint. Every version
@@ -18,50 +23,63 @@ type checkpoint struct {
 	Version int           `json:"version"`
 	Live    bool          `json:"live"`
 	End     time.Duration `json:"end"`
-	// JoinAt is the position at which a stream that has delivered nothing begins.
-	JoinAt    time.Duration  `json:"join_at"`
-	Assembler assemble.State `json:"assembler"`
-	Tracks    []*outputTrack `json:"tracks"`
+	// JoinAt is the position at which a rendition that has delivered nothing begins.
+	JoinAt   listed.Time      `json:"join_at"`
+	Timeline savedTimeline    `json:"assembler"`
+	Tracks   []*playout.Track `json:"tracks"`
 }
 
-func (e *engine) checkpoint() error {
-	src := e.primary
+// savedTimeline is the shares of the placer and of the queues.
+type savedTimeline struct {
+	Periods []assemble.Period              `json:"periods"`
+	Skew    listed.Skew                    `json:"skew"`
+	From    time.Duration                  `json:"from"`
+	Played  time.Duration                  `json:"played"`
+	Inputs  map[string]assemble.InputState `json:"inputs"`
+	Queues  []queue.TrackState             `json:"lanes"`
+}
+
+// makeCheckpoint returns nil, nil if playback must not be resumed from here.
+func makeCheckpoint(p *pipeline, output *playout.Output) ([]byte, error) {
+	status, placed, queued := p.supply.Status(), p.placer.State(), p.tracks.State()
 	// The last picture before a failure may be incomplete, so a new run must deliver it again.
-	nearFailure := src.err != nil && src.playhead >= src.failedAt+src.assembler.Skew()-sameCut
-	if e.OnCheckpoint == nil || e.breaks.everAired || src.finished || nearFailure {
-		return nil
+	if status.Finished || status.Err != nil && p.progress.playhead >= placed.Skew.Presented(status.At)-walk.SameBound {
+		return nil, nil
 	}
 	data, err := json.Marshal(checkpoint{
-		Version: checkpointVersion, Live: src.wasLive, End: src.end, JoinAt: src.joinAt,
-		Assembler: src.assembler.State(), Tracks: e.out.tracks,
+		Version: checkpointVersion, Live: p.supply.Listing().WasLive(), End: p.progress.end, JoinAt: p.start.joining.At, Tracks: output.State(),
+		Timeline: savedTimeline{placed.Periods, placed.Skew, queued.From, queued.Played, placed.Inputs, queued.Tracks},
 	})
 	if err != nil {
-		return fmt.Errorf("making a checkpoint: %w", err)
+		return nil, fmt.Errorf("making a checkpoint: %w", err)
 	}
-	return e.OnCheckpoint(data)
+	return data, nil
 }
 
-// restore sets the engine up to go on from Options.Resume.
-func (e *engine) restore() error {
-	if e.out.stale = true; e.Resume == nil {
-		return nil
-	}
+// restore sets a new pipeline and output up to go on from a checkpoint.
+func restore(data []byte, p *pipeline, output *playout.Output) error {
 	var saved checkpoint
-	if err := json.Unmarshal(e.Resume, &saved); err != nil {
+	if err := json.Unmarshal(data, &saved); err != nil {
 		return fmt.Errorf("%w: %w", ErrCheckpoint, err)
 	}
 	if saved.Version != checkpointVersion {
 		return fmt.Errorf("%w: it has version %d, and this release reads %d", ErrCheckpoint, saved.Version, checkpointVersion)
 	}
-	if len(saved.Assembler.Inputs) == 0 || slices.ContainsFunc(saved.Tracks, func(t *outputTrack) bool { return t == nil || t.Timescale <= 0 }) {
+	t := saved.Timeline
+	if len(t.Inputs) == 0 || slices.ContainsFunc(saved.Tracks, func(t *playout.Track) bool { return t == nil || t.Timescale <= 0 }) {
 		return fmt.Errorf("%w: it is incomplete", ErrCheckpoint)
 	}
-	src := e.primary
-	src.assembler.Restore(saved.Assembler)
-	src.resumeAt, src.resumedLive, src.wasLive = maps.Clone(saved.Assembler.Inputs), saved.Live, saved.Live
-	src.pending, src.end = nil, saved.End
-	src.origin = max(saved.Assembler.Played, 0)
-	src.playhead, src.joinAt = src.origin, saved.JoinAt
-	e.out.tracks = saved.Tracks
+	p.tracks.Restore(queue.State{From: t.From, Played: t.Played, Tracks: t.Queues}, t.Skew)
+	p.placer.Restore(assemble.State{Periods: t.Periods, Skew: t.Skew, Inputs: t.Inputs})
+	bookmarks := make(map[choice.Key]reload.Bookmark)
+	for _, r := range p.supply.Renditions() {
+		if in, ok := t.Inputs[r.Key().String()]; ok {
+			bookmarks[r.Key()] = reload.Bookmark{Number: in.Number, Period: in.Period.Sequence, Position: in.Origin}
+		}
+	}
+	p.supply.Resume(bookmarks, saved.Live)
+	p.start.pending, p.start.joining, p.progress.end = nil, walk.Joining{At: saved.JoinAt}, saved.End
+	p.progress.aim(max(t.Played, 0))
+	output.Restore(saved.Tracks)
 	return nil
 }

@@ -3,90 +3,104 @@ package player
 import (
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/playback/assemble"
+	"github.com/hlsplay/hlsplay/internal/control/walk"
+	"github.com/hlsplay/hlsplay/internal/playback/playout"
+	"github.com/hlsplay/hlsplay/internal/playback/queue"
 )
 
-func (e *engine) seek(to target) {
-	if e.primary.finished {
+// controls carries out the caller's commands, between two samples.
+type controls struct{ e *engine }
+
+func (c controls) seek(to target) {
+	e := c.e
+	if e.primary.supply.Status().Finished {
 		return
 	}
-	e.breaks.seek(e.position(), e.state != StateStarting)
-	e.following = to.kind == atLive && e.rate == 1
+	e.breaks.seek(e.position(), e.presenter.playhead.State() != playout.Starting)
+	e.presenter.playhead.Follow(to.kind == walk.AtLive)
 	if e.trick != nil {
 		e.primary.seek(to)
-		e.startTrick(e.primary.origin)
+		c.startTrick(e.primary.progress.origin)
 		return
 	}
-	e.jump()
+	e.presenter.jump()
 	e.primary.seek(to)
 }
 
-// jump breaks the timeline that the sink has seen so far.
-func (e *engine) jump() {
-	e.endStall()
-	if e.state != StateStarting {
-		e.state = StateSeeking
-		e.out.restart()
-		e.announcer.jumped = true
-	}
-	e.splicing = false
+func (c controls) setPaused(paused bool) {
+	c.e.presenter.playhead.SetPaused(paused, c.e.env.step.Now())
 }
 
-func (e *engine) setPaused(paused bool) {
-	if paused && e.state == StateStalled {
-		e.endStall()
-		e.state = StatePlaying
-	}
-	e.paused = paused && !e.draining
-	e.following = e.following && (!paused || e.state == StateStarting)
-}
-
-func (e *engine) setRate(rate float64) {
-	trick := (rate < 0 || rate > maxNormalRate) && len(e.primary.presentation.IFrameVariants) > 0 && !e.primary.finished
+func (c controls) setRate(rate float64) {
+	e, playhead := c.e, c.e.presenter.playhead
+	trick := isTrickRate(rate) && e.primary.canTrickPlay() && !e.primary.supply.Status().Finished
 	if rate < 0 && !trick {
 		return
 	}
-	changed := rate != e.rate
-	e.rate, e.following = rate, e.following && rate == 1
+	changed := rate != playhead.Status(e.env.step.Now()).Rate
+	playhead.SetRate(rate)
 	switch {
 	case trick && changed:
 		position := e.position()
 		e.breaks.seek(position, false)
-		e.startTrick(position)
+		c.startTrick(position)
 	case !trick && e.trick != nil:
-		e.stopTrick(target{kind: atTime, time: e.trick.shown, mode: assemble.Keyframe})
+		c.stopTrick(target{kind: walk.AtPosition, time: e.trick.shown, mode: queue.Keyframe})
 	}
 }
 
 // reselect applies a change of the options that choose renditions.
-func (e *engine) reselect(change func()) {
-	hadVideo := e.Video.Mode != SelectNone
-	change()
-	e.primary.reselect()
-	for _, src := range e.breaks.sources() {
-		src.reselect()
+func (c controls) reselect(change func(*choices)) {
+	e := c.e
+	wanted := e.primary.choices
+	hadVideo := wanted.video.Mode != SelectNone
+	change(&wanted)
+	for _, p := range append([]*pipeline{e.primary}, e.breaks.pipelines()...) {
+		p.reselect(wanted)
 	}
-	e.out.drop(e.active().deselected)
-	if !hadVideo && e.Video.Mode != SelectNone && e.primary.playing && e.active() == e.primary {
+	e.presenter.output.Drop(e.active().excludes)
+	e.presenter.undeclared = true
+	if !hadVideo && wanted.video.Mode != SelectNone && e.primary.progress.playing && e.active() == e.primary {
 		// The pictures were not kept, and must begin with a keyframe.
-		following := e.following
-		e.seek(target{kind: atTime, time: e.position(), mode: assemble.Precise})
-		e.following = following
+		following := e.presenter.playhead.Status(e.env.step.Now()).Following
+		c.seek(target{kind: walk.AtPosition, time: e.position(), mode: queue.Precise})
+		e.presenter.playhead.Follow(following)
 	}
 }
 
-func (e *engine) finish() {
-	// Renditions that were loaded further than others end with them.
-	const ragged = 500 * time.Millisecond
+func (c controls) skipInterstitial(id string) { c.e.breaks.skip(id) }
+
+func (c controls) finish() {
+	e := c.e
 	if e.trick != nil {
-		e.stopTrick(target{})
+		c.stopTrick(target{})
 	}
-	e.draining, e.paused = true, false
-	for _, src := range append(e.breaks.sources(), e.primary) {
-		src.ingestLoaded()
-		src.finish()
-		src.place()
-		src.end = min(src.end, src.assembler.ShortestEnd()+ragged)
+	e.presenter.playhead.Drain()
+	for _, p := range append(e.breaks.pipelines(), e.primary) {
+		p.drain()
 	}
 	e.breaks.finish()
+}
+
+// startTrick suspends normal play, and scans from a time at the playhead's rate.
+func (c controls) startTrick(from time.Duration) {
+	e := c.e
+	e.presenter.jump()
+	e.primary.seek(target{kind: walk.AtPosition, time: from})
+	e.primary.suspended = true
+	e.trick = newTrickPlay(e.primary, e.trick, from, e.presenter.playhead.Status(e.env.step.Now()).Rate)
+}
+
+// stopTrick goes back to normal play.
+func (c controls) stopTrick(to target) {
+	e := c.e
+	e.trick.cancel()
+	if isTrickRate(e.presenter.playhead.Status(e.env.step.Now()).Rate) {
+		e.presenter.playhead.SetRate(1)
+	}
+	e.primary.supply.UseIFrames("")
+	e.trick, e.primary.suspended = nil, false
+	c.seek(to)
+	e.breaks.schedule.Unrestrict()
+	e.baton.wake()
 }

@@ -5,7 +5,9 @@ import (
 	"math"
 	"time"
 
-	"github.com/hlsplay/hlsplay/internal/playback/assemble"
+	"github.com/hlsplay/hlsplay/internal/control/walk"
+	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
+	"github.com/hlsplay/hlsplay/internal/playback/queue"
 )
 
 // SeekMode says how exactly a seek lands.
@@ -19,27 +21,23 @@ const (
 	SeekPrecise
 )
 
-func (m SeekMode) start() assemble.StartMode {
+func (m SeekMode) start() queue.StartMode {
 	if m == SeekPrecise {
-		return assemble.Precise
+		return queue.Precise
 	}
-	return assemble.Keyframe
+	return queue.Keyframe
 }
 
-// maxNormalRate is the fastest rate at which every sample is still delivered,
-// if the stream has I-frame playlists to use instead.
-const maxNormalRate = 2
-
 // command runs on the engine's goroutine, before its next sample.
-func (p *Player) command(do func(*engine)) error {
+func (p *Player) command(do func(controls)) error {
 	e := p.engine
-	if e.ctx.Err() != nil {
+	if e.env.tasks.Context().Err() != nil {
 		return ErrClosed
 	}
-	e.mu.Lock()
-	e.commands = append(e.commands, do)
-	e.mu.Unlock()
-	e.signal()
+	e.mailbox.mu.Lock()
+	e.mailbox.commands = append(e.mailbox.commands, do)
+	e.mailbox.mu.Unlock()
+	e.baton.wake()
 	return nil
 }
 
@@ -53,8 +51,8 @@ func (p *Player) Seek(position time.Duration, mode SeekMode) error {
 	if now := p.snapshot(); now.noSkip && position >= now.Position {
 		return ErrRestricted
 	}
-	position = max(min(position, assemble.Forever), -assemble.Forever)
-	return p.command(func(e *engine) { e.seek(target{kind: atTime, time: position, mode: mode.start()}) })
+	position = max(min(position, demuxed.Forever), -demuxed.Forever)
+	return p.command(func(c controls) { c.seek(target{kind: walk.AtPosition, time: position, mode: mode.start()}) })
 }
 
 // SeekDate is [Player.Seek] for a date. It fails with [ErrUnsupported] if the
@@ -66,7 +64,7 @@ func (p *Player) SeekDate(date time.Time, mode SeekMode) error {
 	case now.noSkip && !date.Before(now.Date):
 		return ErrRestricted
 	}
-	return p.command(func(e *engine) { e.seek(target{kind: atDate, date: date, mode: mode.start()}) })
+	return p.command(func(c controls) { c.seek(target{kind: walk.AtDate, date: date, mode: mode.start()}) })
 }
 
 // SeekLive moves playback to the target latency behind the live edge, and keeps
@@ -78,14 +76,14 @@ func (p *Player) SeekLive() error {
 	case now.noSkip:
 		return ErrRestricted
 	}
-	return p.command(func(e *engine) { e.seek(target{kind: atLive}) })
+	return p.command(func(c controls) { c.seek(target{kind: walk.AtLive}) })
 }
 
 // Pause stops the delivery of samples. Loading goes on until the buffer is full.
-func (p *Player) Pause() { _ = p.command(func(e *engine) { e.setPaused(true) }) }
+func (p *Player) Pause() { _ = p.command(func(c controls) { c.setPaused(true) }) }
 
 // Resume undoes [Player.Pause].
-func (p *Player) Resume() { _ = p.command(func(e *engine) { e.setPaused(false) }) }
+func (p *Player) Resume() { _ = p.command(func(c controls) { c.setPaused(false) }) }
 
 // SetRate sets how many seconds of media play in a second.
 //
@@ -105,28 +103,28 @@ func (p *Player) SetRate(rate float64) error {
 	case rate > 1 && now.noSkip:
 		return ErrRestricted
 	}
-	return p.command(func(e *engine) { e.setRate(rate) })
+	return p.command(func(c controls) { c.setRate(rate) })
 }
 
 // SelectVariant fixes the variant from the next keyframe that can be loaded in
 // time. With nil, the player adapts again.
 func (p *Player) SelectVariant(pick VariantFunc) {
-	_ = p.command(func(e *engine) { e.reselect(func() { e.Variant = pick }) })
+	_ = p.command(func(c controls) { c.reselect(func(wanted *choices) { wanted.variant = pick }) })
 }
 
 // SelectVideo changes the video rendition, such as a camera angle.
 func (p *Player) SelectVideo(selection Selection) {
-	_ = p.command(func(e *engine) { e.reselect(func() { e.Video = selection }) })
+	_ = p.command(func(c controls) { c.reselect(func(wanted *choices) { wanted.video = selection }) })
 }
 
 // SelectAudio changes the audio. The old audio plays until the new has loaded.
 func (p *Player) SelectAudio(selection Selection) {
-	_ = p.command(func(e *engine) { e.reselect(func() { e.Audio = selection }) })
+	_ = p.command(func(c controls) { c.reselect(func(wanted *choices) { wanted.audio = selection }) })
 }
 
 // SelectSubtitles changes the subtitles.
 func (p *Player) SelectSubtitles(selection Selection) {
-	_ = p.command(func(e *engine) { e.reselect(func() { e.Subtitles = selection }) })
+	_ = p.command(func(c controls) { c.reselect(func(wanted *choices) { wanted.subtitles = selection }) })
 }
 
 // SkipInterstitial ends the interstitial that is playing, if any. One that
@@ -136,9 +134,9 @@ func (p *Player) SkipInterstitial() error {
 	if now.noSkip && !now.skipOffered(time.Now()) {
 		return ErrRestricted
 	}
-	return p.command(func(e *engine) { e.breaks.skip(now.Interstitial) })
+	return p.command(func(c controls) { c.skipInterstitial(now.Interstitial) })
 }
 
 // Finish ends playback gracefully: nothing more is loaded, and Run returns nil
 // once it has delivered what is loaded already. It is the way to end a recording.
-func (p *Player) Finish() { _ = p.command((*engine).finish) }
+func (p *Player) Finish() { _ = p.command(controls.finish) }

@@ -3,203 +3,236 @@ package player
 import (
 	"context"
 	"errors"
-	"sync/atomic"
+	"sync"
 	"time"
 
-	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/control/reload"
-	"github.com/hlsplay/hlsplay/internal/pace"
-	"github.com/hlsplay/hlsplay/internal/playback/assemble"
-	"github.com/hlsplay/hlsplay/internal/transfer/cmcd"
+	"github.com/hlsplay/hlsplay/internal/guard"
+	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
+	"github.com/hlsplay/hlsplay/internal/playback/playout"
 	"github.com/hlsplay/hlsplay/media"
 )
 
 // errEnded is how the end of the stream leaves the delivery loop.
 var errEnded = errors.New("the stream has ended")
 
-// engine is the controller. One goroutine runs it, in turn taking a step, which
-// collects what loaders have brought and starts more, and delivering samples.
+// engine runs the loop. In turn it takes a step, which collects what has been
+// loaded and starts more loads, and delivers the samples that are due.
 type engine struct {
-	*session
-	primary   *source
-	breaks    breaks
+	env       *environment
+	baton     *baton
+	mailbox   mailbox
+	primary   *pipeline
+	breaks    *breaks
 	trick     *trickPlay // nil in normal play
-	announcer announcer
-	out       output
+	presenter *presenter
 
-	state     State
-	paused    bool
-	draining  bool    // Finish was called
-	rate      float64 // as asked for
-	following bool    // playback keeps its distance from the live edge
-	// clock is the playhead in the sink's time, which is the active source's
-	// plus shift. While splicing, the shift of a new source is yet to be found.
-	clock    pace.Clock
-	shift    time.Duration
-	splicing bool
-
-	openedAt, stalledAt time.Time
-	dueAt               time.Time // of the next sample, which needs no step
-	// delivered and deliveredAt change too often to be published with the rest.
-	delivered, deliveredAt atomic.Int64
+	onCheckpoint func([]byte) error
+	resumed      bool
+	crash        error // of a step that was taken while the sink blocked
 }
 
-func newEngine(session *session) *engine {
-	e := &engine{session: session, state: StateStarting, rate: 1, following: true, openedAt: session.now}
-	e.breaks.engine = e
-	return e
+// mailbox is what other goroutines share with the engine.
+type mailbox struct {
+	mu       sync.Mutex
+	commands []func(controls)
+	snapshot snapshot
 }
 
-// open loads the playlists that playback begins with.
-func (e *engine) open(ctx context.Context) error {
-	entry := fetch.Request{URL: e.client.Entry(), Kind: fetch.Playlist}
-	request := entry
-	e.decorator(Stream{Role: RoleEntry, URL: fetch.Redact(entry.URL)}, cmcd.Data{Startup: true})(&request)
-	loaded, err := reload.Get(ctx, e.client, request, e.entryOptions())
-	e.now = time.Now()
-	e.readMail()
-	if err != nil {
+// openEngine loads the playlists that playback begins with.
+func openEngine(ctx context.Context, src string, options Options) (_ *engine, err error) {
+	e := &engine{onCheckpoint: options.OnCheckpoint, resumed: options.Resume != nil}
+	e.baton = newBaton(e.stepWhileBlocked)
+	sessionID := options.sessionID()
+	if e.env, err = newEnvironment(ctx, src, &options, sessionID, e.baton.wake); err != nil {
+		return nil, err
+	}
+	opened := false
+	defer func() {
+		if !opened { // A callback may have panicked.
+			e.env.origin.Close()
+		}
+	}()
+	e.presenter = newPresenter(e.env, e.baton, options.CatchUpRate)
+	if err = e.openPrimary(ctx, &options); err == nil {
+		e.breaks = newBreaks(e.env, e.primary, e.presenter, sessionID, options.NoInterstitials)
+		err = e.awaitPlaylists(ctx)
+	}
+	e.flush()
+	opened = err == nil
+	return e, err
+}
+
+func (e *engine) openPrimary(ctx context.Context, options *Options) error {
+	entry, err := e.env.origin.LoadEntry(ctx)
+	e.env.step.Begin(time.Now())
+	if e.collectRetries(); err != nil {
 		return err
 	}
-	if e.primary, err = newSource(e.session, entry, loaded, "", e.Policy); err != nil {
+	if e.primary, err = newPipeline(e.env, entry, "", options.choices(), options.Policy); err != nil {
 		return err
 	}
-	if err := e.restore(); err != nil {
-		return err
+	if e.primary.start.duration = options.Duration; !e.resumed {
+		return nil
 	}
-	defer context.AfterFunc(ctx, e.signal)()
+	return restore(options.Resume, e.primary, &e.presenter.output)
+}
+
+func (e *engine) awaitPlaylists(ctx context.Context) error {
+	defer context.AfterFunc(ctx, e.baton.wake)()
 	timer := time.NewTimer(time.Hour)
 	defer timer.Stop()
 	for {
 		e.step()
-		switch {
+		e.flush()
+		switch err := e.primary.supply.Status().Err; {
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
-		case e.primary.err != nil:
-			return e.primary.err
-		case e.primary.opened():
-			e.primary.aim()
+		case err != nil:
+			return publicError(err)
+		case e.primary.supply.Opened():
+			e.primary.start.aim()
 			e.publish()
 			return nil
 		}
-		e.wait(timer, e.alarm)
+		e.baton.wait(timer, e.env.step.Next())
 	}
 }
 
 func (e *engine) run(ctx context.Context, sink media.Sink) error {
-	defer context.AfterFunc(ctx, e.signal)()
+	defer context.AfterFunc(ctx, e.baton.wake)()
 	timer := time.NewTimer(time.Hour)
 	defer timer.Stop()
-	e.out.sink, e.primary.suspended = sink, false
+	e.baton.begin()
+	e.presenter.sink, e.primary.suspended = sink, false
+	err := e.loop(ctx, timer)
+	e.baton.end()
+	if e.flush(); errors.Is(err, errEnded) {
+		return nil
+	}
+	return err
+}
+
+func (e *engine) loop(ctx context.Context, timer *time.Timer) error {
 	for {
-		select {
-		case <-e.wake:
-		default:
+		if err := e.presenter.recycle(); err != nil {
+			return err
 		}
-		switch {
+		switch e.baton.answer(); {
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
-		case e.ctx.Err() != nil:
+		case e.env.tasks.Context().Err() != nil:
 			return ErrClosed
-		}
-		if err := e.recycle(); err != nil {
-			return err
+		case e.crash != nil:
+			return e.crash
 		}
 		e.step()
 		e.publish()
-		if err := e.playOn(timer); errors.Is(err, errEnded) {
-			return nil
-		} else if err != nil {
+		e.flush()
+		if err := e.playOn(ctx, timer); err != nil {
 			return err
 		}
 	}
 }
 
+// needsStep reports whether delivery must pause for a step: for a command, for
+// news of a load, to tell an event, or because memory has become free.
+func (e *engine) needsStep(ctx context.Context) bool {
+	return e.baton.woken() || e.env.memory.HasSpent() || len(e.env.events.waiting) > 0 || ctx.Err() != nil
+}
+
 // playOn delivers samples as they fall due, until a step is needed.
-func (e *engine) playOn(timer *time.Timer) error {
-	// A callback may have given a command.
-	for state := e.state; len(e.wake) == 0 && len(e.spent) == 0; {
-		e.dueAt = time.Time{}
-		if again, err := e.deliver(); again || err != nil {
+func (e *engine) playOn(ctx context.Context, timer *time.Timer) error {
+	for state := e.presenter.playhead.State(); !e.needsStep(ctx); {
+		e.presenter.dueAt = time.Time{}
+		if again, err := e.deliver(ctx); again || err != nil || e.presenter.playhead.State() != state {
 			return err
 		}
-		if e.state != state {
+		dueAt, stepAt := e.presenter.dueAt, e.env.step.Next()
+		if dueAt.IsZero() || !dueAt.Before(stepAt) {
+			e.baton.wait(timer, stepAt)
 			return nil
 		}
-		if e.dueAt.IsZero() || !e.dueAt.Before(e.alarm) {
-			e.wait(timer, e.alarm)
-			return nil
-		}
-		if e.wait(timer, e.dueAt) {
+		if e.baton.wait(timer, dueAt) {
 			return nil
 		}
 	}
 	return nil
 }
 
-// wait blocks until a moment, if that is not zero. It reports true if it was
-// woken before.
-func (e *engine) wait(timer *time.Timer, until time.Time) (woken bool) {
-	if until.IsZero() {
-		<-e.wake
-		return true
-	}
-	left := time.Until(until)
-	if left <= 0 { // See pace.Sleep.
-		return len(e.wake) > 0
-	}
-	timer.Reset(left)
-	select {
-	case <-e.wake:
-		return true
-	case <-timer.C:
-		return false
-	}
-}
-
-func (e *engine) readMail() {
-	events, commands := e.takeMail()
-	for _, event := range events {
-		e.emit(event)
-	}
-	for _, command := range commands {
-		command(e)
-	}
-}
-
 func (e *engine) step() {
-	e.now, e.alarm = time.Now(), time.Time{}
+	e.env.step.Begin(time.Now())
 	e.movePlayhead()
-	e.readMail()
-	e.primary.step()
-	if e.trick != nil {
-		e.stepTrick()
-	} else {
-		e.breaks.step()
+	e.collectRetries()
+	e.env.link.catchUp()
+	e.mailbox.mu.Lock()
+	commands := e.mailbox.commands
+	e.mailbox.commands = nil
+	e.mailbox.mu.Unlock()
+	for _, command := range commands {
+		command(controls{e})
 	}
-	e.adjustRate()
+	e.primary.step()
+	if e.trick == nil {
+		e.breaks.step()
+	} else if exit := e.trick.step(); exit != nil {
+		controls{e}.stopTrick(*exit)
+	}
+	e.presenter.adjustSpeed(e.primary.progress, e.breaks.forbidsSkip(), e.trick != nil, e.active() == e.primary)
+}
+
+// stepWhileBlocked keeps the loads going, on the baton's goroutine. The playhead
+// stands, and commands and events wait for the goroutine of Run.
+func (e *engine) stepWhileBlocked() {
+	defer guard.Recover(&e.crash)
+	if e.crash != nil {
+		return
+	}
+	e.env.tempo.blocked = true
+	defer func() { e.env.tempo.blocked = false }()
+	e.env.step.Begin(time.Now())
+	e.collectRetries()
+	e.primary.step()
+	if active := e.active(); active != e.primary {
+		active.step()
+	}
+}
+
+func (e *engine) collectRetries() {
+	for _, retry := range e.env.origin.Retries() {
+		e.env.events.addRoutine(requestFailed(retry), e.env.tempo.blocked)
+	}
+}
+
+// flush gives the caller the events that wait.
+func (e *engine) flush() {
+	for len(e.env.events.waiting) > 0 {
+		events := e.env.events.take()
+		e.baton.layDown()
+		for _, event := range events {
+			e.env.events.tell(e.env.tasks.Context(), event)
+		}
+		e.baton.pickUp()
+	}
 }
 
 // end frees everything, and leaves the last statistics behind.
 func (e *engine) end() {
-	e.stop()
-	e.now = time.Now()
+	e.baton.end()
+	e.env.tasks.Cancel()
+	e.env.step.Advance(time.Now())
 	e.movePlayhead()
-	e.endStall()
-	e.state = StateEnded
-	e.clock.SetRate(e.now, 0)
+	e.presenter.playhead.End(e.env.step.Now())
 	e.publish()
 	e.breaks.discard()
 	e.primary.close()
-	e.out.sink = nil
-	_ = e.recycle() // Only a sink can fail.
-	e.shutDown()
+	e.env.memory.Recycle()
+	e.env.origin.Close()
 }
 
-// active returns the source whose samples are next.
-func (e *engine) active() *source {
-	if playing := e.breaks.playing; playing != nil {
-		return playing.source
+// active returns the pipeline whose samples are next.
+func (e *engine) active() *pipeline {
+	if asset := e.breaks.playing(); asset != nil {
+		return asset
 	}
 	return e.primary
 }
@@ -209,103 +242,92 @@ func (e *engine) position() time.Duration {
 	switch {
 	case e.trick != nil:
 		return e.trick.shown
-	case e.breaks.playing != nil:
-		return e.breaks.at
+	case e.breaks.playing() != nil:
+		return e.breaks.at()
 	}
-	return max(e.primary.playhead, min(e.primary.origin, 0))
+	return max(e.primary.progress.playhead, min(e.primary.progress.origin, 0))
 }
 
-// deliver writes the samples that are due. It reports true if a step should
-// follow at once.
-func (e *engine) deliver() (again bool, err error) {
+func (e *engine) movePlayhead() {
+	if e.trick == nil && !e.breaks.waiting() {
+		e.presenter.movePlayhead(e.active())
+	}
+}
+
+// deliver writes the samples that are due. It reports true if a step should follow at once.
+func (e *engine) deliver(ctx context.Context) (again bool, err error) {
+	p := e.presenter
 	switch {
-	case e.paused:
+	case p.playhead.Paused():
 		return false, nil
+	case e.trick != nil && e.trick.exit() != nil:
+		controls{e}.stopTrick(*e.trick.exit())
+		return true, nil
 	case e.trick != nil:
-		return e.deliverTrick()
+		return e.trick.deliver(p)
 	}
-	for src := e.active(); ; {
-		item := src.assembler.Peek()
-		if item == nil || e.breaks.waiting() {
-			return e.starve(src)
-		}
-		if e.state == StateStalled && e.tooNearTheEdge() || e.leadingIn(src) {
+	for from, primary := e.active(), e.active() == e.primary; ; {
+		next := from.tracks.Peek()
+		switch {
+		case next == nil || e.breaks.waiting():
+			return e.starve(from)
+		case p.playhead.State() != playout.Playing || p.playhead.Splicing():
+			return p.begin(from, primary, e.position()), nil
+		case !p.due(from, next, primary):
 			return false, nil
-		}
-		if e.state != StatePlaying || e.splicing {
-			e.begin(src, item)
+		case primary && p.announce(from, next):
 			return true, nil
 		}
-		if !e.due(src, item) {
-			return false, nil
-		}
-		if src == e.primary && e.announce(item) {
-			return true, nil
-		}
-		if err := e.write(src, item); err != nil {
-			return false, err
-		}
-		if len(e.wake) > 0 || len(e.spent) > 0 {
-			return true, nil
+		if err := e.write(from); err != nil || e.needsStep(ctx) {
+			return true, err
 		}
 	}
 }
 
-func (e *engine) write(src *source, item *assemble.Item) error {
-	lane := item.Lane()
-	if lane.Kind == media.Video || lane.Kind == media.Audio || src.main().input.Text {
-		if src.playhead < item.DTS {
-			src.playhead = item.DTS
-		}
-		e.deliveredAt.Store(int64(e.position()))
-	}
-	e.delivered.Add(1)
-	if e.out.stale {
-		e.declareTracks(src)
-	}
-	clamped, err := e.out.write(item, lane, item.Label(), e.shift, src.assembler.DateAt(item.PTS))
-	if clamped > 0 {
-		e.emit(Warning{
-			Code: WarnTimestampClamped, Stream: src.main().name(), Position: item.DTS,
-			Message: "a decode time of the " + string(lane.Kind) + " was raised by " + clamped.String(),
-		})
-	}
-	if err != nil {
+// write delivers a pipeline's next sample.
+func (e *engine) write(from *pipeline) error {
+	sample := e.presenter.take(from, from == e.primary)
+	e.presenter.position.Store(int64(e.position()))
+	if err := e.presenter.write(); err != nil {
 		return err
 	}
-	if src == e.primary && item.Format.Codec == media.SCTE35 && item.Format != playlistSplices {
-		e.announcer.readSplice(item, src.assembler.PlayedSkew())
+	if !from.placer.Retire(sample.Track.Segment) || from != e.primary || e.onCheckpoint == nil || e.breaks.everAired {
+		return nil
 	}
-	src.assembler.Pop()
-	if src.assembler.Progressed() && src == e.primary {
-		return e.checkpoint()
+	e.flush() // They tell of what precedes the checkpoint.
+	data, err := makeCheckpoint(e.primary, &e.presenter.output)
+	if data == nil {
+		return err
 	}
-	return nil
+	e.baton.layDown()
+	defer e.baton.pickUp()
+	return e.onCheckpoint(data)
 }
 
-// starve decides what it means that the active source has no sample to give.
-func (e *engine) starve(src *source) (again bool, err error) {
-	drained := src.assembler.Drained()
-	if src != e.primary && (drained || src.failed() != nil) || src == e.primary && e.breaks.due(drained) {
+// starve decides what it means that the active pipeline has no sample to give.
+func (e *engine) starve(from *pipeline) (again bool, err error) {
+	p, drained := e.presenter, from.tracks.Drained()
+	if from != e.primary && (drained || from.failed() != nil) || from == e.primary && e.breaks.due(drained) {
 		if e.breaks.advance() {
 			return true, nil
 		}
-		e.stallAt(e.out.end())
+		_, end := p.output.Written()
+		p.stallAt(from, end, e.position)
 		return false, nil
 	}
-	if err := src.failed(); err != nil {
+	if err := from.failed(); err != nil {
 		return false, err
 	}
-	if drained && !src.expectsMore() && (!e.Unpaced || src.assembler.Ended()) {
+	if drained && !from.expectsMore() && (!e.env.settings.unpaced || from.placer.TextComplete()) {
 		return e.conclude()
 	}
-	horizon := src.assembler.Horizon()
-	if !e.paced() && src.playing && horizon > src.playhead && horizon < assemble.Forever {
-		src.playhead = horizon // Nothing lies between, so a hole must not fill the buffer.
+	horizon := from.tracks.Horizon()
+	if !p.playhead.Paced() && from.progress.playing && horizon > from.progress.playhead && horizon < demuxed.Forever {
+		from.progress.playhead = horizon // Nothing lies between, so a hole must not fill the buffer.
 		return true, nil
 	}
 	if !drained {
-		e.stallAt(horizon + e.shift)
+		p.stallAt(from, horizon+p.playhead.Shift(), e.position)
 	}
 	return false, nil
 }
@@ -315,8 +337,12 @@ func (e *engine) conclude() (again bool, err error) {
 	if e.breaks.beginPostRolls() {
 		return true, nil
 	}
-	e.announceEnd()
-	if e.state == StateStarting && !e.draining && e.Resume == nil && e.primary.origin < e.primary.knownEnd() {
+	p, progress := e.presenter, e.primary.progress
+	if p.playhead.Status(e.env.step.Now()).Draining {
+		return false, errEnded
+	}
+	p.announceEnd(e.primary)
+	if p.playhead.State() == playout.Starting && !e.resumed && progress.origin < progress.knownEnd() {
 		return false, e.primary.noMedia()
 	}
 	return false, errEnded

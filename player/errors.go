@@ -6,6 +6,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/control/choice"
+	"github.com/hlsplay/hlsplay/internal/control/recovery"
+	"github.com/hlsplay/hlsplay/internal/control/supply"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 )
 
@@ -14,9 +17,9 @@ import (
 // [*playlist.Error].
 var (
 	// ErrStalled means that a live playlist stopped growing without ending.
-	ErrStalled = errors.New("the live playlist has stopped growing")
+	ErrStalled = recovery.ErrStalled
 	// ErrNoVariant means that the options rule out every variant.
-	ErrNoVariant = errors.New("no variant can be played")
+	ErrNoVariant = choice.ErrNoVariant
 	// ErrNoMedia means that the stream ended without one sample.
 	ErrNoMedia = errors.New("the stream has no playable media")
 	// ErrNotMedia means that something else, such as a web page, came in place
@@ -25,14 +28,14 @@ var (
 	// ErrWrongKey means that decryption did not yield media.
 	ErrWrongKey = load.ErrWrongKey
 	// ErrCheckpoint means that [Options.Resume] is unreadable, or from another stream.
-	ErrCheckpoint = errors.New("the checkpoint does not fit this stream")
+	ErrCheckpoint = supply.ErrBookmark
 	// ErrClosed means that the player was closed, or has already run.
 	ErrClosed = errors.New("the player is closed")
 )
 
 // ErrLeftWindow is the cause in a [MediaMissing] event for live segments that
 // expired before they could be loaded.
-var ErrLeftWindow = errors.New("the segments left the live playlist before they were loaded")
+var ErrLeftWindow = supply.ErrLeftWindow
 
 // Errors of the methods that control playback. They leave playback as it was.
 var (
@@ -70,10 +73,14 @@ type DRMError struct {
 // Error names the systems.
 func (e *DRMError) Error() string { return (&load.DRMError{Systems: e.Systems}).Error() }
 
-// publicError replaces an internal error type with the exported one.
+// publicError replaces the internal error types in an error with the exported ones.
 func publicError(err error) error {
+	if failure, ok := errors.AsType[*supply.SegmentError](err); ok {
+		return &SegmentError{Stream: streamOf(failure.Source), URL: failure.URL, Position: failure.Position.Offset(), Err: publicError(failure.Err)}
+	}
 	if drm, ok := errors.AsType[*load.DRMError](err); ok {
-		return &DRMError{Systems: drm.Systems}
+		resource, _ := strings.CutSuffix(err.Error(), drm.Error())
+		return fmt.Errorf("%s%w", resource, &DRMError{Systems: drm.Systems})
 	}
 	return err
 }

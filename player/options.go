@@ -176,7 +176,3 @@ func (o Options) withDefaults() Options {
 	}
 	return o
 }
-
-func (o *Options) limits() choice.Limits {
-	return choice.Limits{MaxWidth: o.MaxWidth, MaxHeight: o.MaxHeight, MaxBandwidth: o.MaxBandwidth, Supports: o.SupportsCodec}
-}

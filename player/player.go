@@ -23,13 +23,8 @@ type Player struct {
 // Open loads the playlists of the stream at src, a URL or a local path, but no
 // media yet. ctx bounds only the opening. Close the player when done with it.
 func Open(ctx context.Context, src string, options Options) (*Player, error) {
-	session, err := newSession(ctx, src, options)
+	e, err := openEngine(ctx, src, options.withDefaults())
 	if err != nil {
-		return nil, err
-	}
-	e := newEngine(session)
-	if err := e.open(ctx); err != nil {
-		session.shutDown()
 		return nil, err
 	}
 	return &Player{engine: e}, nil
@@ -48,7 +43,7 @@ func (p *Player) Run(ctx context.Context, sink media.Sink) error {
 		return ErrClosed
 	}
 	defer p.engine.end()
-	return cmp.Or(p.engine.run(ctx, sink), p.engine.out.release())
+	return cmp.Or(p.engine.run(ctx, sink), p.engine.presenter.release())
 }
 
 var errLeftLoop = errors.New("the range loop has ended")
@@ -75,8 +70,8 @@ func (p *Player) Samples(ctx context.Context) iter.Seq2[media.Sample, error] {
 func (p *Player) Close() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.engine.stop()
-	p.engine.signal()
+	p.engine.env.tasks.Cancel()
+	p.engine.baton.wake()
 	if !p.used {
 		p.used = true
 		p.engine.end()
@@ -88,9 +83,9 @@ func (p *Player) Close() error {
 func (p *Player) Stats() Stats {
 	snapshot := p.snapshot()
 	stats := snapshot.at(time.Now())
-	stats.Samples = p.engine.delivered.Load()
-	if p.engine.Unpaced && stats.State == StatePlaying && stats.Interstitial == "" {
-		moved := time.Duration(p.engine.deliveredAt.Load()) - stats.Position
+	stats.Samples = p.engine.presenter.samples.Load()
+	if p.engine.env.settings.unpaced && stats.State == StatePlaying && stats.Interstitial == "" {
+		moved := time.Duration(p.engine.presenter.position.Load()) - stats.Position
 		stats.Position, stats.Buffer = stats.Position+moved, max(stats.Buffer-moved.Abs(), 0)
 		if !stats.Date.IsZero() {
 			stats.Date = stats.Date.Add(moved)
@@ -107,7 +102,7 @@ func (p *Player) Multivariant() *playlist.Multivariant { return p.snapshot().mul
 func (p *Player) Playlist() *playlist.Media { return p.snapshot().main }
 
 func (p *Player) snapshot() snapshot {
-	p.engine.mu.Lock()
-	defer p.engine.mu.Unlock()
-	return p.engine.snapshot
+	p.engine.mailbox.mu.Lock()
+	defer p.engine.mailbox.mu.Unlock()
+	return p.engine.mailbox.snapshot
 }

@@ -1,91 +1,77 @@
 package player
 
 import (
-	"context"
-	"errors"
-	"slices"
+	"maps"
 
-	"github.com/hlsplay/hlsplay/internal/format/demux"
-	"github.com/hlsplay/hlsplay/internal/transfer/cmcd"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
+	"github.com/hlsplay/hlsplay/internal/control/supply"
+	"github.com/hlsplay/hlsplay/internal/control/walk"
+	"github.com/hlsplay/hlsplay/internal/playback/extract"
+	"github.com/hlsplay/hlsplay/internal/task"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
-// errPriming means that a chunk must be loaded again, once its primer has come.
-var errPriming = errors.New("the segment lacks parameter sets")
-
-// primer holds the video parameter sets of one period of a playlist. Some
+// primer holds the video parameter sets of each playlist's current period. Some
 // encoders put them in the first MPEG-TS segment only, and then no seek, switch
 // or resumed run could begin anywhere else.
 type primer struct {
+	known   map[*reload.Tracked]parameterSets
+	loading *task.Task[media.Sample] // the newest of their tasks
+}
+
+type parameterSets struct {
 	period int64
 	format *media.Track
-	task   *task[media.Sample] // loads the period's first picture
+	task   *task.Task[media.Sample] // loads the period's first picture
 }
 
-func (p *primer) loading() bool { return p.task != nil && !p.task.done() }
-
-// formatFor returns the video format that is known for a chunk, or nil.
-func (p *primer) formatFor(c *chunk) *media.Track {
-	if p.period != c.window.Period(c.segment) {
-		return nil
+// formatFor returns the video format that is known for a request, or nil. mayLoad
+// is set if the start of its period has yet to be asked for one.
+func (p *primer) formatFor(r *walk.Request) (format *media.Track, mayLoad bool) {
+	sets, ok := p.known[r.Playlist]
+	if !ok || sets.period != r.Period() {
+		earlier := r.Window.At(r.ID - 1)
+		return nil, earlier != nil && r.Window.Period(earlier) == r.Period()
 	}
-	if p.format == nil && p.task.done() {
-		return p.task.value.Track
+	if sets.format == nil && sets.task.Done() {
+		picture, _ := sets.task.Result()
+		return picture.Track, false
 	}
-	return p.format
+	return sets.format, false
 }
 
-// prime learns the format from a chunk's samples. If they lack it, it asks for
-// the start of the period, once, and returns errPriming.
-func (s *source) prime(c *chunk, batch *demux.Batch, fresh bool) error {
-	p, period := &c.feed.primer, c.window.Period(c.segment)
-	for _, sample := range slices.Backward(batch.Samples) {
-		if sample.Track.Kind == media.Video {
-			*p = primer{period: period, format: sample.Track}
-			return nil
-		}
+// learn takes the format of a request's pictures, which may be nil.
+func (p *primer) learn(r *walk.Request, format *media.Track) {
+	if format != nil {
+		p.set(r, parameterSets{period: r.Period(), format: format})
 	}
-	first := c.id
-	for first > c.window.First && c.window.Period(c.window.At(first-1)) == period && fresh {
-		first--
-	}
-	if first == c.id || !hasProblem(batch.Problems, demux.UndecodableStart) || p.period == period && (p.task != nil || p.format != nil) {
-		return nil
-	}
-	*p = primer{period: period, task: s.loadPicture(c.feed, c.window.At(first))}
-	return errPriming
 }
 
-func hasProblem(problems []demux.Problem, code demux.Code) bool {
-	return slices.ContainsFunc(problems, func(problem demux.Problem) bool { return problem.Code == code })
+// load asks for the first picture of a load's period.
+func (p *primer) load(origin *supply.Origin, l *supply.Load) {
+	p.loading = loadKeyframe(origin, l.Source, l.Window, l.FirstOfPeriod())
+	p.set(&l.Request, parameterSets{period: l.Period(), task: p.loading})
 }
 
-// loadPicture loads the first keyframe of a segment.
-func (s *session) loadPicture(f *feed, segment *playlist.Segment) *task[media.Sample] {
-	loader, iframe := s.loader, f.window.IFramesOnly
-	job := load.Job{Parent: f.window.URL, Segment: segment, IFrame: iframe, Decorate: s.decorator(f.name, cmcd.Data{Object: cmcd.Video})}
-	return spawn(s, func(ctx context.Context) (media.Sample, error) {
-		result, err := loader.Load(ctx, job)
-		if err != nil {
-			return media.Sample{}, err
+func (p *primer) set(r *walk.Request, sets parameterSets) {
+	if p.known == nil {
+		p.known = make(map[*reload.Tracked]parameterSets)
+	}
+	if _, ok := p.known[r.Playlist]; !ok {
+		maps.DeleteFunc(p.known, func(t *reload.Tracked, _ parameterSets) bool { return t.Dropped() })
+	}
+	p.known[r.Playlist] = sets
+}
+
+// loadKeyframe loads the first keyframe of a segment.
+func loadKeyframe(origin *supply.Origin, source supply.Source, w *reload.Window, segment *playlist.Segment) *task.Task[media.Sample] {
+	return supply.LoadAside(origin, source, w, segment, func(result *load.Result) (media.Sample, error) {
+		keyframe, found, err := extract.FirstKeyframe(result, w.IFramesOnly)
+		if err == nil && !found {
+			err = ErrNoMedia
 		}
-		defer result.Release()
-		demuxer, err := newDemuxer(result, nil)
-		if err != nil {
-			return media.Sample{}, err
-		}
-		var batch, held demux.Batch
-		if err := demuxer.Demux(demux.Input{Data: result.Data, Key: result.Key, IFrame: iframe}, &batch); err != nil {
-			return media.Sample{}, err
-		}
-		demuxer.Flush(&held)
-		for _, sample := range slices.Concat(batch.Samples, held.Samples) {
-			if sample.Track.Kind == media.Video && sample.Flags.Has(media.Keyframe) {
-				return sample.Clone(), nil
-			}
-		}
-		return media.Sample{}, ErrNoMedia
+		return keyframe, err
 	})
 }

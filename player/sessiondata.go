@@ -33,10 +33,7 @@ func (p *Player) SessionData(ctx context.Context, id string, languages ...string
 	if best.URL == "" {
 		return []byte(best.Value), nil
 	}
-	p.engine.mu.Lock()
-	client := p.engine.client
-	p.engine.mu.Unlock()
-	response, err := client.Get(ctx, fetch.Request{URL: best.URL, Parent: presentation.URL, Kind: fetch.JSON})
+	response, err := p.engine.env.origin.Client().Get(ctx, fetch.Request{URL: best.URL, Parent: presentation.URL, Kind: fetch.JSON})
 	if err != nil {
 		return nil, err
 	}

@@ -4,7 +4,8 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/pace"
-	"github.com/hlsplay/hlsplay/internal/playback/assemble"
+	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
+	"github.com/hlsplay/hlsplay/internal/playback/playout"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -102,40 +103,41 @@ func (s *snapshot) skipOffered(now time.Time) bool {
 	return s.skip != nil && into >= s.skip.Offset && (s.skip.Duration == 0 || into < s.skip.Offset+s.skip.Duration)
 }
 
+var states = [...]State{
+	playout.Starting: StateStarting, playout.Playing: StatePlaying, playout.Seeking: StateSeeking, playout.Stalled: StateStalled, playout.Ended: StateEnded,
+}
+
 // publish makes the engine's state visible to [Player.Stats].
 func (e *engine) publish() {
-	primary, active := e.primary, e.active()
-	next := snapshot{Stats: e.totals, taken: e.now, clock: e.clock, room: assemble.Forever}
-	next.State, next.Rate, next.Position = e.state, e.playRate(), e.position()
-	if e.paused && e.state != StateEnded {
+	primary, playhead, now := e.primary, e.presenter.playhead, e.env.step.Now()
+	status := playhead.Status(now)
+	next := snapshot{Stats: e.env.totals, taken: now, clock: status.Clock, room: demuxed.Forever}
+	next.State, next.Rate, next.Position = states[playhead.State()], status.Rate, e.position()
+	next.Stalls, next.StallTime, next.Bandwidth = status.Stalls, status.StallTime, e.env.link.estimate.Bandwidth
+	if playhead.Paused() && next.State != StateEnded {
 		next.State = StatePaused
 	}
-	if e.state == StateStalled {
-		next.StallTime += e.now.Sub(e.stalledAt)
-	}
 	if e.trick == nil {
-		next.Buffer = active.buffered()
-		next.room = next.Buffer
+		// Steps come more often than MaxLag, unless the sink holds the playhead back.
+		next.Rate, next.Buffer = status.Speed, e.active().progress.buffered()
+		next.room = min(next.Buffer, time.Duration(float64(playout.MaxLag)*status.Speed))
 	}
-	next.Date = primary.assembler.DateAt(next.Position)
-	next.Variant, next.Bandwidth = primary.loadedVariant, e.estimate.Bandwidth
-	if next.Variant == nil {
-		next.Variant = primary.plan.Variant
+	next.Date, next.Variant = primary.tracks.DateAt(next.Position), primary.supply.Plan().Variant
+	if last := primary.variant.last; last != nil {
+		next.Variant = last.Plan.Variant
 	}
-	if w := primary.reference; w != nil {
-		skew := primary.seekSkew()
-		next.main, next.Live, next.Start, next.End = w.Media, w.Live(), w.Origin+skew, w.Edge()+skew
-		next.dated = w.Dated()
-		if w.Live() {
-			next.Latency = w.EdgeAt(e.now) + skew - next.Position
+	if w, skew := primary.progress.window(), primary.progress.seekSkew(); w != nil {
+		next.main, next.dated, next.Live = w.Media, w.Dated(), w.Live()
+		if next.Start, next.End = skew.Presented(w.Origin), skew.Presented(w.Edge()); w.Live() {
+			next.Latency = skew.Presented(w.EdgeAt(now)) - next.Position
 		}
 	}
-	if playing := e.breaks.playingPod(); playing != nil {
-		next.Interstitial, next.noSkip = playing.event.ID, playing.event.NoSkip
-		next.skip, next.intoBreak = playing.skipControl(), playing.joinAt+e.breaks.played()
+	if pod, _ := e.breaks.schedule.Break().Playing(); pod != nil {
+		next.Interstitial, next.noSkip = pod.Event().ID, pod.Event().NoSkip
+		next.skip, next.intoBreak = (*SkipControl)(pod.List().Skip), pod.JoinAt()+e.breaks.played()
 	}
-	next.multivariant, next.canTrickPlay = primary.declared, len(primary.presentation.IFrameVariants) > 0
-	e.mu.Lock()
-	e.snapshot = next
-	e.mu.Unlock()
+	next.multivariant, next.canTrickPlay = primary.supply.Catalog().Declared(), primary.canTrickPlay()
+	e.mailbox.mu.Lock()
+	e.mailbox.snapshot = next
+	e.mailbox.mu.Unlock()
 }

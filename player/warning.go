@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
-	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 )
 
@@ -60,15 +59,3 @@ const (
 	WarnKeyNewline                   = WarningCode(load.KeyNewline)        // a line end follows the key's bytes
 	WarnNotEncrypted                 = WarningCode(load.NotEncrypted)      // clear media under a key tag
 )
-
-func codeOf(fault assemble.Fault) WarningCode {
-	switch fault {
-	case assemble.TimestampJump:
-		return WarnTimestampJump
-	case assemble.UnrelatedClocks:
-		return WarnUnrelatedClocks
-	case assemble.SwitchHole:
-		return WarnSwitchHole
-	}
-	return WarnUndecodableStart
-}

@@ -84,7 +84,7 @@ func compareContent(s, model *snapshot) (found violations) {
 
 // lastPeriod returns the discontinuity sequence number some time before the end.
 func lastPeriod(w *reload.Window, before time.Duration) uint64 {
-	return w.At(min(w.Find(w.End()-before), w.Next()-1)).DiscontinuitySequence
+	return w.At(min(w.Find(w.End().Add(-before)), w.Next()-1)).DiscontinuitySequence
 }
 
 // compareLivePeriods matches content by date, well away from any discontinuity.
@@ -111,10 +111,10 @@ func compareLivePeriods(s, model *snapshot) (found violations) {
 // for a margin on both sides.
 func periodAround(w *reload.Window, date time.Time, margin time.Duration) (uint64, bool) {
 	position, ok := w.Locate(date)
-	if !ok || position-margin < w.Origin || position+margin >= w.End() {
+	if !ok || position.Add(-margin) < w.Origin || position.Add(margin) >= w.End() {
 		return 0, false
 	}
-	before, after := w.At(w.Find(position-margin)), w.At(w.Find(position+margin))
+	before, after := w.At(w.Find(position.Add(-margin))), w.At(w.Find(position.Add(margin)))
 	return before.DiscontinuitySequence, before.DiscontinuitySequence == after.DiscontinuitySequence
 }
 

@@ -49,7 +49,7 @@ func (c *backlogCheck) settled(duration time.Duration) (found violations) {
 
 func (c *backlogCheck) review(w *reload.Window, now time.Time) (found violations) {
 	if limit := max(backlogTargets*w.Target(), leastBacklog); c.owed > limit && now.Sub(c.since) > limit {
-		found.add(ruleBacklog, atTime(w.End()), says("%v of the media that was listed in the last %v has not arrived", brief(c.owed), now.Sub(c.since).Round(time.Second)))
+		found.add(ruleBacklog, atTime(w.End().Offset()), says("%v of the media that was listed in the last %v has not arrived", brief(c.owed), now.Sub(c.since).Round(time.Second)))
 	}
 	return found
 }
@@ -57,7 +57,7 @@ func (c *backlogCheck) review(w *reload.Window, now time.Time) (found violations
 // unloaded returns how much the playlist lists after the last segment that arrived.
 func (c *backlogCheck) unloaded(w *reload.Window) time.Duration {
 	if segment := listedAs(w.Media, c.next); segment != nil {
-		return w.Edge() - w.StartOf(segment)
+		return w.Edge().Sub(w.StartOf(segment))
 	}
 	return 0
 }

@@ -132,9 +132,9 @@ func (c *experienceCheck) observe(edge liveEdge, now time.Time) violations {
 	if c.buffered() > w.Duration()+c.holdBack { // A viewer who falls out of the window rejoins it.
 		c.play(c.buffered() - c.holdBack)
 	}
-	c.latency = c.buffered() + edge.unloaded + w.EdgeAt(now) - w.Edge()
+	c.latency = c.buffered() + edge.unloaded + w.EdgeAt(now).Sub(w.Edge())
 	if c.latency > c.holdBack+3*w.Target() && !edge.startsElsewhere {
-		found.add(ruleLatency, atTime(w.Edge()-c.latency), compares("playback is %v behind the live edge; the hold-back is %v", brief(c.latency), brief(c.holdBack)))
+		found.add(ruleLatency, atTime(w.Edge().Offset()-c.latency), compares("playback is %v behind the live edge; the hold-back is %v", brief(c.latency), brief(c.holdBack)))
 	}
 	return found
 }

@@ -35,7 +35,7 @@ func checkFreshness(update reload.Update, grew bool) (found violations) {
 		now = served
 	}
 	if behind := now.Sub(endDate(w)); behind > max(behindTargets*w.Target(), leastBehind) {
-		found.add(ruleBehindClock, atTime(w.End()), says("the newest segment ends at %s UTC, %v ago", endDate(w).UTC().Format(time.DateTime), behind.Round(time.Second)))
+		found.add(ruleBehindClock, atTime(w.End().Offset()), says("the newest segment ends at %s UTC, %v ago", endDate(w).UTC().Format(time.DateTime), behind.Round(time.Second)))
 	}
 	return found
 }

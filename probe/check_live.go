@@ -45,17 +45,17 @@ func (g *growthCheck) observe(previous *reload.Window, update reload.Update) (fo
 	still := brief(transfer.Start.Sub(g.at))
 	const format = "no new segment for %v; one is due every %v at the latest"
 	if g.stale = !g.seen || still > staleTargets*w.Target(); g.stale {
-		found.add(ruleStale, atTime(w.End()), compares("the live playlist has stopped updating: "+format, still, w.Target()*3/2))
+		found.add(ruleStale, atTime(w.End().Offset()), compares("the live playlist has stopped updating: "+format, still, w.Target()*3/2))
 	} else if !g.late {
 		g.late = true
-		found.add(ruleLate, atTime(w.End()), compares(format, still, w.Target()*3/2))
+		found.add(ruleLate, atTime(w.End().Offset()), compares(format, still, w.Target()*3/2))
 	}
 	return found
 }
 
 // checkSuccession holds a reload against the version before (6.2.1, 6.2.2).
 func checkSuccession(previous *reload.Window, update reload.Update, growth growthCheck) (found violations) {
-	served, w, at := update.Loaded.Playlist.(*playlist.Media), update.Window, atTime(previous.End())
+	served, w, at := update.Loaded.Playlist.(*playlist.Media), update.Window, atTime(previous.End().Offset())
 	switch {
 	case served.MediaSequence < previous.MediaSequence:
 		found.add(ruleSequenceBack, at, compares("the media sequence number went back to %d from %d", served.MediaSequence, previous.MediaSequence))
@@ -85,7 +85,7 @@ func endOf(m *playlist.Media) uint64 { return m.MediaSequence + uint64(len(m.Seg
 func checkKnownSegments(previous, w *reload.Window) (found violations) {
 	for id := max(previous.First, w.First); id < min(previous.Next(), w.Next()); id++ {
 		known, listed := previous.At(id), w.At(id)
-		at := place{line: listed.Line, position: w.StartOf(listed), timed: true}
+		at := place{line: listed.Line, position: w.StartOf(listed).Offset(), timed: true}
 		switch {
 		case listed.DiscontinuitySequence != known.DiscontinuitySequence:
 			found.add(ruleDiscontinuityChanged, at, compares("the discontinuity sequence number is now %d, but was %d, for segment %d",
@@ -107,7 +107,7 @@ func checkRemoval(previous *reload.Window, update reload.Update, growth growthCh
 	if w.First == previous.First {
 		return found
 	}
-	at := atTime(previous.End())
+	at := atTime(previous.End().Offset())
 	away := update.Loaded.Transfer.End.Sub(growth.at)
 	switch unseen := w.First - previous.Next(); {
 	case previous.Type == playlist.Event:

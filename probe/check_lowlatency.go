@@ -17,7 +17,7 @@ const partSlack = time.Second
 // checkDirectives judges the answer to a blocking reload (6.2.5.2).
 func checkDirectives(previous *reload.Window, update reload.Update, growth growthCheck) (found violations) {
 	w, transfer := update.Window, update.Loaded.Transfer
-	at, waited := atTime(previous.Edge()), brief(transfer.FirstByte.Sub(transfer.Start))
+	at, waited := atTime(previous.Edge().Offset()), brief(transfer.FirstByte.Sub(transfer.Start))
 	switch {
 	case update.Unblocked && waited < w.Target():
 		found.add(ruleNotBlocked, at, says("a blocking reload was answered after %v with nothing new", waited))

@@ -48,21 +48,21 @@ func (t *timelineCheck) observe(w *reload.Window) (found violations) {
 		segment := w.At(id)
 		found.include(t.checkDate(w, segment))
 		if segment.Discontinuity {
-			t.mark(MarkDiscontinuity, w.StartOf(segment), 0)
+			t.mark(MarkDiscontinuity, w.StartOf(segment).Offset(), 0)
 			if !first {
 				t.discontinuities++
 			}
 		}
 		if segment.Gap {
-			t.mark(MarkGap, w.StartOf(segment), segment.Duration)
+			t.mark(MarkGap, w.StartOf(segment).Offset(), segment.Duration)
 		}
 	}
 	t.next = w.Next()
-	t.markers.Update(w.Media, w.Origin)
+	t.markers.Update(w.Media, w.Origin.Offset())
 	found.include(t.checkBreaks(w))
 	t.countBreaks(w, first)
 	if t.endless {
-		t.markers.Prune(w.Origin - longestBreak - lapseTime)
+		t.markers.Prune(w.Origin.Offset() - longestBreak - lapseTime)
 	}
 	return found
 }
@@ -81,7 +81,7 @@ func (t *timelineCheck) allMarks(w *reload.Window) []Mark {
 	var marks []Mark
 	for _, b := range t.markers.Breaks() {
 		if !b.HasEnd {
-			b.Until = max(w.End(), b.At)
+			b.Until = max(w.End().Offset(), b.At)
 		}
 		marks = append(marks, Mark{MarkAdBreak, seconds(b.At), seconds(b.Until - b.At)})
 	}
@@ -94,7 +94,7 @@ func (t *timelineCheck) allMarks(w *reload.Window) []Mark {
 }
 
 func (t *timelineCheck) checkDate(w *reload.Window, segment *playlist.Segment) (found violations) {
-	position := w.StartOf(segment)
+	position := w.StartOf(segment).Offset()
 	if period := w.Period(segment); period != t.period || position-t.anchorAt > driftSpan {
 		t.anchor, t.period = time.Time{}, period
 	}
@@ -115,8 +115,8 @@ func (t *timelineCheck) checkDate(w *reload.Window, segment *playlist.Segment) (
 
 func (t *timelineCheck) checkBreaks(w *reload.Window) (found violations) {
 	for _, b := range t.markers.Breaks() {
-		open, lasted := brief(w.End()-b.At), brief(b.Until-b.At)
-		recent := b.Until >= w.Origin || w.End() < b.Until+lapseTime
+		open, lasted := brief(w.End().Offset()-b.At), brief(b.Until-b.At)
+		recent := b.Until >= w.Origin.Offset() || w.End().Offset() < b.Until+lapseTime
 		switch {
 		case !b.HasEnd && (open > longestBreak || !w.Live() && open > 2*w.Target()):
 			found.add(ruleOpenBreak, atTime(b.At), says("an ad break with no planned end is still open after %v", open))
@@ -126,7 +126,7 @@ func (t *timelineCheck) checkBreaks(w *reload.Window) (found violations) {
 		case b.Closed:
 		case b.Until != b.At+b.Planned && b.Until < b.At+cmp.Or(b.Planned, longestBreak): // The next one has ended it.
 			found.add(ruleNestedBreak, atTime(b.Until), says("an ad break begins %v into another that has not ended", lasted))
-		case w.End() > b.Until+2*w.Target() && b.Planned > 0:
+		case w.End().Offset() > b.Until+2*w.Target() && b.Planned > 0:
 			found.add(ruleOpenBreak, atTime(b.At), compares("an ad break is still open after %v, but was planned to last %v", open, brief(b.Planned)))
 		}
 	}
@@ -139,7 +139,7 @@ func (t *timelineCheck) countBreaks(w *reload.Window, first bool) {
 		t.lastBreak = math.MinInt64
 	}
 	for _, b := range t.markers.Breaks() {
-		if b.At > t.lastBreak && b.At < w.End() {
+		if b.At > t.lastBreak && b.At < w.End().Offset() {
 			if t.lastBreak = b.At; !first {
 				t.breaks++
 			}
@@ -153,7 +153,7 @@ func (t *timelineCheck) hoards(w *reload.Window) bool {
 	const most = 256
 	pending := 0
 	for _, r := range t.markers.Ranges() {
-		if r.At < w.Origin && r.Until > w.End() {
+		if r.At < w.Origin.Offset() && r.Until > w.End().Offset() {
 			pending++
 		}
 	}
@@ -226,7 +226,7 @@ func checkKnownRanges(previous, w *reload.Window) (found violations) {
 		case attribute != "":
 			found.add(ruleRangeChanged, atLine(now.Line), says("the %s of date range %q has changed", attribute, tag.ID))
 		case !kept && lastDate(old).Sub(w.Segments[0].Date) > maxDateDrift && old.Start.Before(endDate(w)):
-			found.add(ruleRangeRemoved, atTime(w.Origin), says("date range %q was removed while its segments are listed", tag.ID))
+			found.add(ruleRangeRemoved, atTime(w.Origin.Offset()), says("date range %q was removed while its segments are listed", tag.ID))
 		}
 	}
 	return found

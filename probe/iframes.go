@@ -77,7 +77,7 @@ func (r *iframeReader) keepReading(ctx context.Context) {
 // read checks one I-frame, and reports whether it could be loaded.
 func (r *iframeReader) read(ctx context.Context, w *reload.Window, segment *playlist.Segment) bool {
 	e := player.SegmentMeasured{SegmentLoaded: player.SegmentLoaded{
-		URL: fetch.Redact(segment.URL), Segment: segment, Part: -1, Position: w.StartOf(segment), Duration: segment.Duration,
+		URL: fetch.Redact(segment.URL), Segment: segment, Part: -1, Position: w.StartOf(segment).Offset(), Duration: segment.Duration,
 	}}
 	at := atSegment(e.URL, e.Position)
 	var problems []demux.Problem

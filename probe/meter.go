@@ -7,6 +7,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
+	"github.com/hlsplay/hlsplay/internal/listed"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -95,7 +96,7 @@ func (m *meter) addRanges(w *reload.Window) bool {
 	for _, segment := range w.Segments {
 		m.add(&measuredSegment{at: atTime(segment.Start), segment: *segment, bytes: segment.Range.Length, declared: segment.Duration}, w.Target(), 0)
 	}
-	if i := w.Find(m.peakAt.position); w.At(i) != nil {
+	if i := w.Find(listed.Time(m.peakAt.position)); w.At(i) != nil {
 		m.peakAt.segment = fetch.Redact(w.At(i).URL)
 	}
 	m.complete, m.readings = true, nil

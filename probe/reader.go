@@ -66,7 +66,7 @@ func (r *segmentReader) readAll(ctx context.Context, segments []*playlist.Segmen
 func (r *segmentReader) keepReading(ctx context.Context) {
 	defer r.endRun()
 	w := r.window()
-	next := w.Find(w.End() - w.HoldBack(false))
+	next := w.Find(w.End().Add(-w.HoldBack(false)))
 	for ctx.Err() == nil {
 		w = r.window()
 		if next = max(next, w.First); next < w.Next() {
@@ -90,7 +90,7 @@ func (r *segmentReader) read(ctx context.Context, w *reload.Window, segment *pla
 		r.endRun()
 	}
 	next := &segmentSummary{}
-	next.SegmentLoaded = player.SegmentLoaded{URL: fetch.Redact(segment.URL), Segment: segment, Part: -1, Position: w.StartOf(segment), Duration: segment.Duration}
+	next.SegmentLoaded = player.SegmentLoaded{URL: fetch.Redact(segment.URL), Segment: segment, Part: -1, Position: w.StartOf(segment).Offset(), Duration: segment.Duration}
 	missing := player.MediaMissing{URL: next.URL, Position: next.Position, Duration: next.Duration, Gap: segment.Gap}
 	if segment.Gap {
 		r.check(func() violations { return sub.missing(missing) })
@@ -231,7 +231,7 @@ func (r *segmentReader) inspect(ctx context.Context) bool {
 	result, err := r.loader.load(ctx, load.Job{Parent: w.URL, Segment: segment, Decorate: func(request *fetch.Request) { request.NoRetry = true }})
 	defer result.Release()
 	if err == nil && result.Format == demux.MPEGTS {
-		at := atSegment(fetch.Redact(segment.URL), w.StartOf(segment))
+		at := atSegment(fetch.Redact(segment.URL), w.StartOf(segment).Offset())
 		found := checkPackets(result.Data, at)
 		r.check(func() violations {
 			r.subject.count(fetch.Segment, result.Info, false)

@@ -50,7 +50,7 @@ func (s sampling) headOf(w *reload.Window) []*playlist.Segment {
 	if s.head == 0 {
 		return w.Segments
 	}
-	return w.Segments[:sort.Search(len(w.Segments), func(i int) bool { return w.StartOf(w.Segments[i]) >= s.head })]
+	return w.Segments[:sort.Search(len(w.Segments), func(i int) bool { return w.StartOf(w.Segments[i]).Offset() >= s.head })]
 }
 
 // spotsOf returns the segments to read of those that are left, the last one included.

@@ -123,7 +123,7 @@ func (s *subject) updated(update reload.Update, siblings func() int) violations 
 	grew := previous == nil || w.Next() > previous.Next()
 	found.include(checkFreshness(update, grew))
 	if previous != nil && grew {
-		s.backlog.listed(w.End()-previous.End(), w, update.Loaded.Transfer.End)
+		s.backlog.listed(w.End().Sub(previous.End()), w, update.Loaded.Transfer.End)
 	}
 	s.LastChange = s.growth.at
 	found.include(checkLowLatency(w, update.Loaded.Transfer, siblings))

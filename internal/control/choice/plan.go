@@ -2,6 +2,7 @@ package choice
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/hlsplay/hlsplay/playlist"
@@ -21,6 +22,69 @@ type Plan struct {
 	Captions         []*playlist.Rendition
 	// Unmet names the wishes that no rendition meets.
 	Unmet []string
+	// Extra lists more playlists to load, for a [Planner] that wants several variants.
+	Extra []Source
+}
+
+// Role is what a playlist contributes. Its values are the player's.
+type Role string
+
+// The roles.
+const (
+	Entry     Role = "entry" // the multivariant playlist
+	Main      Role = "main"  // a variant's own playlist
+	Audio     Role = "audio"
+	Subtitles Role = "subtitles"
+	IFrames   Role = "i-frames"
+)
+
+// Key names one of the renditions that are loaded side by side. It stays the
+// same when the variant changes.
+type Key struct {
+	Role Role
+	Slot int
+}
+
+// String returns the rendition's name in checkpoints.
+func (k Key) String() string { return string(k.Role) + "/" + strconv.Itoa(k.Slot) }
+
+// Essential reports whether a stream is of little use without the rendition.
+func (k Key) Essential() bool { return k.Role == Main || k.Role == Audio }
+
+// Source is the playlist of a rendition.
+type Source struct {
+	Key
+	URL string
+}
+
+// Sources returns the playlists to load, with the main one first.
+func (p *Plan) Sources() []Source {
+	sources := []Source{{Key{Main, 0}, p.Main.URL}}
+	for i, slot := range p.Audio {
+		if slot.URL != "" {
+			sources = append(sources, Source{Key{Audio, i}, slot.URL})
+		}
+	}
+	for i, slot := range p.Subtitles {
+		sources = append(sources, Source{Key{Subtitles, i}, slot.URL})
+	}
+	return append(sources, p.Extra...)
+}
+
+// URLFor returns the playlist that supplies a rendition, which for audio may be
+// the main one. It is empty for subtitles that the plan lacks.
+func (p *Plan) URLFor(key Key) string {
+	switch extra := slices.IndexFunc(p.Extra, func(source Source) bool { return source.Key == key }); {
+	case extra >= 0:
+		return p.Extra[extra].URL
+	case key.Role == Audio && key.Slot < len(p.Audio) && p.Audio[key.Slot].URL != "":
+		return p.Audio[key.Slot].URL
+	case key.Role == Subtitles && key.Slot < len(p.Subtitles):
+		return p.Subtitles[key.Slot].URL
+	case key.Role == Subtitles:
+		return ""
+	}
+	return p.Main.URL
 }
 
 // Slot is the source of one track.
@@ -160,6 +224,9 @@ func (p *Plan) Essential() []string {
 		if slot.URL != "" {
 			urls = append(urls, slot.URL)
 		}
+	}
+	for _, source := range p.Extra {
+		urls = append(urls, source.URL)
 	}
 	return urls
 }

@@ -1,5 +1,9 @@
-// Package interstitial reads the date ranges and asset lists that schedule
-// interstitials (appendices D and F). It does no I/O.
+// Package interstitial reads the date ranges and asset lists of interstitials
+// (appendices D and F), and says what plays next: the primary content or an
+// asset. It does no I/O and reads no clock.
+//
+// A break is the interstitials at one point of the primary content. Each of
+// them is a pod of assets.
 package interstitial
 
 import (
@@ -120,6 +124,9 @@ func (e *Event) Replaces(played time.Duration) time.Duration {
 type Asset struct {
 	URL      string
 	Duration time.Duration // zero if unknown
+
+	from time.Duration
+	over bool
 }
 
 // List is what an interstitial consists of.

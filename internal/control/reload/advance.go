@@ -194,19 +194,19 @@ func pendingParts(media *playlist.Media) int {
 func place(previous, w *Window) {
 	id := max(previous.First, w.First)
 	if known, listed := previous.At(id), w.At(id); known != nil && listed != nil {
-		w.Origin = previous.StartOf(known) - (listed.Start - w.At(w.First).Start)
+		w.Origin = previous.StartOf(known).Add(w.At(w.First).Start - listed.Start)
 		w.periodShift = previous.Period(known) - int64(listed.DiscontinuitySequence)
 		return
 	}
 	first, last := w.At(w.First), previous.last()
 	missed := time.Duration(w.First-previous.Next()) * previous.meanDuration()
 	if missed > 0 && !first.Date.IsZero() && !last.Date.IsZero() {
-		byDate := previous.StartOf(last) + first.Date.Sub(last.Date) - previous.End()
+		byDate := previous.StartOf(last).Sub(previous.End()) + first.Date.Sub(last.Date)
 		if byDate > missed/4 && byDate < 4*missed {
 			missed = byDate
 		}
 	}
-	w.Origin = max(previous.End()+missed, previous.Edge())
+	w.Origin = max(previous.End().Add(missed), previous.Edge())
 	floor := previous.Period(last)
 	if first.Discontinuity {
 		floor++

@@ -63,7 +63,7 @@ func TestAdvance(t *testing.T) {
 		"emptied":               {"a b c", 103, "", Stale, 0, 0, 0},
 	} {
 		w, relation := Advance(&Window{Media: live(t, 100, test.before), Observed: epoch}, live(t, test.sequence, test.after), epoch.Add(2*time.Second))
-		assert.Equal(t, []any{test.relation, test.first, test.origin, test.period}, []any{relation, w.First, w.Origin, w.Period(w.last())}, name)
+		assert.Equal(t, []any{test.relation, test.first, test.origin, test.period}, []any{relation, w.First, w.Origin.Offset(), w.Period(w.last())}, name)
 	}
 }
 

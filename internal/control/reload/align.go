@@ -1,8 +1,10 @@
 package reload
 
 import (
+	"path"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/listed"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -17,25 +19,25 @@ type Alignment struct {
 // estimate, which the media's timestamps then settle.
 func Align(w, reference *Window) Alignment {
 	if w.last() == nil || reference.last() == nil {
-		return Alignment{Time: reference.Origin - w.Origin}
+		return Alignment{Time: reference.Origin.Sub(w.Origin)}
 	}
 	if exact, ok := Recognize(w, reference); ok {
 		return exact
 	}
 	periods := periodShift(w, reference)
 	if reference.Origin == 0 && reference.First == 0 && !reference.Live() {
-		return Alignment{Time: -w.Origin, Periods: reference.Period(reference.At(0)) - w.Period(w.At(w.First))}
+		return Alignment{Time: -w.Origin.Offset(), Periods: reference.Period(reference.At(0)) - w.Period(w.At(w.First))}
 	}
 	byEdge := alignEdges(w, reference)
 	if shift, ok := alignDiscontinuities(w, reference, periods); ok && plausible(shift, byEdge, w) {
 		return Alignment{Time: shift, Periods: periods}
 	}
 	if w.Type == playlist.Event && reference.Type == playlist.Event {
-		return Alignment{Time: reference.Origin - w.Origin, Periods: periods}
+		return Alignment{Time: reference.Origin.Sub(w.Origin), Periods: periods}
 	}
 	if last := w.last(); !last.Date.IsZero() {
-		if position, ok := reference.Locate(last.Date); ok && plausible(position-w.StartOf(last), byEdge, w) {
-			return Alignment{Time: position - w.StartOf(last), Periods: periods}
+		if position, ok := reference.Locate(last.Date); ok && plausible(position.Sub(w.StartOf(last)), byEdge, w) {
+			return Alignment{Time: position.Sub(w.StartOf(last)), Periods: periods}
 		}
 	}
 	return Alignment{Time: byEdge, Periods: periods}
@@ -53,7 +55,7 @@ func Recognize(w, known *Window) (Alignment, bool) {
 		return Alignment{}, false
 	}
 	ours, theirs := w.Segments[id-first], known.At(id)
-	return Alignment{Time: known.StartOf(theirs) - w.StartOf(ours), Periods: known.Period(theirs) - w.Period(ours)}, true
+	return Alignment{Time: known.StartOf(theirs).Sub(w.StartOf(ours)), Periods: known.Period(theirs) - w.Period(ours)}, true
 }
 
 // plausible rejects an alignment that puts the two live edges very far apart,
@@ -65,7 +67,7 @@ func plausible(shift, byEdge time.Duration, w *Window) bool {
 // alignEdges takes both renditions to be equally up to date.
 func alignEdges(w, reference *Window) time.Duration {
 	if !w.Live() && !reference.Live() {
-		return reference.Edge() - w.Edge()
+		return reference.Edge().Sub(w.Edge())
 	}
 	// The edge moves in steps, so w's is a whole number of steps past the
 	// reference's, which was seen on average half a step after it had moved.
@@ -73,12 +75,12 @@ func alignEdges(w, reference *Window) time.Duration {
 	if reference.HasParts() {
 		step = reference.PartTarget
 	}
-	return reference.Edge() + w.Observed.Sub(reference.Observed).Round(step) - w.Edge()
+	return reference.Edge().Sub(w.Edge()) + w.Observed.Sub(reference.Observed).Round(step)
 }
 
 // alignDiscontinuities matches the newest discontinuity that both windows list.
 func alignDiscontinuities(w, reference *Window, periods int64) (time.Duration, bool) {
-	starts := make(map[int64]time.Duration)
+	starts := make(map[int64]listed.Time)
 	for _, segment := range reference.Segments {
 		if segment.Discontinuity {
 			starts[reference.Period(segment)] = reference.StartOf(segment)
@@ -87,7 +89,7 @@ func alignDiscontinuities(w, reference *Window, periods int64) (time.Duration, b
 	for i := len(w.Segments) - 1; i >= 0; i-- {
 		segment := w.Segments[i]
 		if start, ok := starts[w.Period(segment)+periods]; ok && segment.Discontinuity {
-			return start - w.StartOf(segment), true
+			return start.Sub(w.StartOf(segment)), true
 		}
 	}
 	return 0, false
@@ -109,4 +111,27 @@ func periodShift(w, reference *Window) int64 {
 		return declared
 	}
 	return referenceLast - w.Period(w.last())
+}
+
+// AlignBackup is [Align] for a copy of the same rendition whose timestamps will
+// not be read. Without dates, the live edges tell only to within a segment how
+// the two line up, so a file name that both list nearby settles it.
+func AlignBackup(w, reference *Window) Alignment {
+	estimate := Align(w, reference)
+	if !w.Live() && !reference.Live() || w.Dated() && reference.Dated() {
+		return estimate
+	}
+	first, ok := renumberBy(reference, w, func(a, b *playlist.Segment) bool {
+		return path.Base(pathOf(a.URL)) == path.Base(pathOf(b.URL)) && a.Range == b.Range && a.Duration == b.Duration
+	})
+	id := max(first, reference.First)
+	if !ok || id >= reference.Next() {
+		return estimate
+	}
+	ours, theirs := w.Segments[id-first], reference.At(id)
+	byName := Alignment{Time: reference.StartOf(theirs).Sub(w.StartOf(ours)), Periods: reference.Period(theirs) - w.Period(ours)}
+	if (byName.Time - estimate.Time).Abs() > w.HoldBack(false) {
+		return estimate // Two encoders count their files from different moments.
+	}
+	return byName
 }

@@ -208,7 +208,7 @@ func (t *tracker) tuneIn(ctx context.Context, loaded Loaded) Loaded {
 	t.window = first
 	defer func() { t.window = nil }()
 	for range maxTuneInRounds {
-		missing := goal + time.Since(first.Observed) - (t.window.Edge() - first.Edge())
+		missing := goal + time.Since(first.Observed) - t.window.Edge().Sub(first.Edge())
 		if age := cacheAge(loaded.Transfer); missing <= 0 || age == 0 || age < first.PartTarget.Truncate(time.Second) {
 			break
 		}

@@ -3,10 +3,12 @@
 package reload
 
 import (
+	"cmp"
 	"slices"
 	"sort"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/listed"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -20,8 +22,8 @@ const minTarget = 500 * time.Millisecond
 // sequence number, it survives a server that renumbers or restarts.
 type Window struct {
 	*playlist.Media
-	First  int64         // the ID of the first segment
-	Origin time.Duration // the playlist time of the first segment
+	First  int64       // the ID of the first segment
+	Origin listed.Time // the playlist time of the first segment
 	// Observed is when the end of the window was first seen.
 	Observed time.Time
 	// Blocking is set while the server is known or trusted to block reloads.
@@ -33,7 +35,7 @@ type Window struct {
 // Moved returns the window with its times and periods shifted.
 func (w *Window) Moved(by Alignment) *Window {
 	moved := *w
-	moved.Origin += by.Time
+	moved.Origin = w.Origin.Add(by.Time)
 	moved.periodShift += by.Periods
 	return &moved
 }
@@ -53,8 +55,8 @@ func (w *Window) At(id int64) *playlist.Segment {
 }
 
 // StartOf returns the playlist time of a segment of this window.
-func (w *Window) StartOf(segment *playlist.Segment) time.Duration {
-	return w.Origin + segment.Start - w.At(w.First).Start
+func (w *Window) StartOf(segment *playlist.Segment) listed.Time {
+	return w.Origin.Add(segment.Start - w.At(w.First).Start)
 }
 
 // Period returns a segment's discontinuity sequence number, as counted here.
@@ -63,35 +65,35 @@ func (w *Window) Period(segment *playlist.Segment) int64 {
 }
 
 // End returns the playlist time at which the last complete segment ends.
-func (w *Window) End() time.Duration { return w.Origin + w.Duration() }
+func (w *Window) End() listed.Time { return w.Origin.Add(w.Duration()) }
 
 // Edge returns the playlist time at which the last segment or part ends.
-func (w *Window) Edge() time.Duration {
+func (w *Window) Edge() listed.Time {
 	if w.Pending == nil {
 		return w.End()
 	}
-	return w.End() + w.Pending.Duration
+	return w.End().Add(w.Pending.Duration)
 }
 
 // EdgeAt estimates where the edge of a live stream is at a given moment.
-func (w *Window) EdgeAt(now time.Time) time.Duration {
+func (w *Window) EdgeAt(now time.Time) listed.Time {
 	if !w.Live() {
 		return w.Edge()
 	}
-	return w.Edge() + now.Sub(w.Observed)
+	return w.Edge().Add(now.Sub(w.Observed))
 }
 
 // Find returns the ID of the complete segment that holds a playlist time:
 // First if the time is earlier, and Next if it is later.
-func (w *Window) Find(position time.Duration) int64 {
+func (w *Window) Find(position listed.Time) int64 {
 	return w.First + int64(sort.Search(len(w.Segments), func(i int) bool {
-		return w.StartOf(w.Segments[i])+w.Segments[i].Duration > position
+		return w.StartOf(w.Segments[i]).Add(w.Segments[i].Duration) > position
 	}))
 }
 
 // Locate returns the playlist time of a date, which may lie outside the
 // window. It fails if the playlist has no dates.
-func (w *Window) Locate(date time.Time) (time.Duration, bool) {
+func (w *Window) Locate(date time.Time) (listed.Time, bool) {
 	var nearest *playlist.Segment
 	var distance time.Duration
 	// Dates can step either way at a discontinuity, so this is no binary search.
@@ -102,7 +104,7 @@ func (w *Window) Locate(date time.Time) (time.Duration, bool) {
 		}
 		into := date.Sub(segment.Date)
 		if into >= 0 && into < segment.Duration {
-			return w.StartOf(segment) + into, true
+			return w.StartOf(segment).Add(into), true
 		}
 		if nearest == nil || into.Abs() < distance {
 			nearest, distance = segment, into.Abs()
@@ -111,7 +113,7 @@ func (w *Window) Locate(date time.Time) (time.Duration, bool) {
 	if nearest == nil {
 		return 0, false
 	}
-	return w.StartOf(nearest) + date.Sub(nearest.Date), true
+	return w.StartOf(nearest).Add(date.Sub(nearest.Date)), true
 }
 
 // Dated reports whether the playlist has dates.
@@ -171,6 +173,20 @@ func (w *Window) meanDuration() time.Duration {
 }
 
 // Extrapolate returns the playlist time of a segment that has left the window.
-func (w *Window) Extrapolate(id int64) time.Duration {
-	return w.Origin + time.Duration(id-w.First)*w.meanDuration()
+func (w *Window) Extrapolate(id int64) listed.Time {
+	return w.Origin.Add(time.Duration(id-w.First) * w.meanDuration())
+}
+
+// Sizes returns the bytes of up to count segments from a position on, as far as
+// byte ranges or EXT-X-BITRATE tell them.
+func (w *Window) Sizes(from listed.Time, count int) (sizes []int64) {
+	for id := w.Find(from); id < w.Next() && len(sizes) < count; id++ {
+		segment := w.At(id)
+		size := cmp.Or(segment.Range.Length, int64(float64(segment.Bitrate)*segment.Duration.Seconds()/8))
+		if size == 0 {
+			break
+		}
+		sizes = append(sizes, size)
+	}
+	return sizes
 }

@@ -1,4 +1,4 @@
-package steering
+package steering_test
 
 import (
 	"testing"
@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/internal/control/choice"
+	"github.com/hlsplay/hlsplay/internal/control/steering"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -46,8 +47,8 @@ func urlsOf(presentation *playlist.Multivariant, pathway string) (urls []string)
 func TestSteeringExample(t *testing.T) {
 	presentation := twoPathways(t)
 	assert.Equal(t, "https://example.com/steering?video=00012&_HLS_pathway=%22CDN-A%22&_HLS_throughput=2500000",
-		RequestURL(presentation.Steering.URL, presentation.Steering.PathwayID, 2.5e6))
-	manifest, err := Parse([]byte(`{"VERSION":1,"TTL":300,"RELOAD-URI":"https://example.com/steering?video=00012&session=123",
+		steering.RequestURL(presentation.Steering.URL, presentation.Steering.PathwayID, 2.5e6))
+	manifest, err := steering.Parse([]byte(`{"VERSION":1,"TTL":300,"RELOAD-URI":"https://example.com/steering?video=00012&session=123",
 		"PATHWAY-PRIORITY":["CDN-A","CDN-B"]}`), presentation.Steering.URL)
 	require.NoError(t, err)
 	assert.Equal(t, 5*time.Minute, manifest.TTL())
@@ -57,7 +58,7 @@ func TestSteeringExample(t *testing.T) {
 
 // TestCloneExample is that of section 9.13.
 func TestCloneExample(t *testing.T) {
-	manifest, err := Parse([]byte(`{"VERSION":1,"TTL":300,"PATHWAY-PRIORITY":["CDN-A-CLONE","CDN-A"],"PATHWAY-CLONES":[
+	manifest, err := steering.Parse([]byte(`{"VERSION":1,"TTL":300,"PATHWAY-PRIORITY":["CDN-A-CLONE","CDN-A"],"PATHWAY-CLONES":[
 		{"BASE-ID":"CDN-A","ID":"CDN-A-CLONE","URI-REPLACEMENT":{"HOST":"b2.example.com","PARAMS":{"token":"dkfs1239414"},
 		"PER-VARIANT-URIS":{"Video-768":"https://pv.example.com/videos/video12/768/video.m3u8"},
 		"PER-RENDITION-URIS":{"Audio-37262":"https://pr.example.com/videos/video12/audio-eng.m3u8?a=1"}}}]}`), base)
@@ -72,7 +73,7 @@ func TestCloneExample(t *testing.T) {
 }
 
 func TestClonesOfClonesAndClonesThatAreIgnored(t *testing.T) {
-	manifest, err := Parse([]byte(`{"VERSION":1,"PATHWAY-CLONES":[
+	manifest, err := steering.Parse([]byte(`{"VERSION":1,"PATHWAY-CLONES":[
 		{"BASE-ID":"CDN-A","ID":"C","URI-REPLACEMENT":{"PARAMS":{"z":"1","a":"x%2Fy"}}},
 		{"BASE-ID":"C","ID":"D","URI-REPLACEMENT":{"PARAMS":{"a":"2"},"PER-VARIANT-URIS":{"Video-128":"file:///local.m3u8"}}},
 		{"BASE-ID":"CDN-A","ID":"CDN-B"},{"BASE-ID":"none","ID":"E"}]}`), base)
@@ -85,11 +86,11 @@ func TestClonesOfClonesAndClonesThatAreIgnored(t *testing.T) {
 
 func TestUnusableManifests(t *testing.T) {
 	for _, text := range []string{"", "[]", "{}", `{"VERSION":"1"}`} {
-		_, err := Parse([]byte(text), base)
+		_, err := steering.Parse([]byte(text), base)
 		assert.Error(t, err, text)
 	}
-	_, err := Parse([]byte(`{"VERSION":2,"TTL":"later"}`), base)
-	assert.ErrorIs(t, err, ErrVersion)
-	assert.Equal(t, time.Second, (&Manifest{Seconds: 1e-9}).TTL())
-	assert.Equal(t, 24*time.Hour, (&Manifest{Seconds: 1e300}).TTL())
+	_, err := steering.Parse([]byte(`{"VERSION":2,"TTL":"later"}`), base)
+	assert.ErrorIs(t, err, steering.ErrVersion)
+	assert.Equal(t, time.Second, (&steering.Manifest{Seconds: 1e-9}).TTL())
+	assert.Equal(t, 24*time.Hour, (&steering.Manifest{Seconds: 1e300}).TTL())
 }

@@ -94,6 +94,9 @@ type Batch struct {
 	// It comes with the batch that has that picture.
 	Clipped  time.Duration
 	Problems []Problem
+	// Declared counts the audio and video tracks that the container's tables name.
+	// It is set for a run, whose samples may not show them all yet.
+	Declared int
 
 	arena []byte
 }

@@ -3,142 +3,151 @@ package assemble
 import (
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
+	"github.com/hlsplay/hlsplay/internal/playback/queue"
 	"github.com/hlsplay/hlsplay/timeline"
 )
 
-const (
-	// nearBoundary is how far apart renditions may meet one discontinuity, and
-	// farBoundary the same if their playlists agree that it is one.
-	nearBoundary = 5 * time.Second
-	farBoundary  = 30 * time.Second
-)
+// This file decides the offset of each period: anchor that of the first since a
+// start or seek, and cross and join that of each later one.
 
-// cross takes an input into a new period, together with every other input that
-// meets the same discontinuity. It reports false while that is not yet known.
-func (a *Assembler) cross(in *Input, p *piece) bool {
-	here := in.frontier + p.hole
-	if period, ok := a.adopt(in, p); ok {
-		a.commit(in, period, here)
-		return true
-	}
-	drift := in.drift(p, in.period.Offset)
-	continuous := drift.Abs() <= maxRewind && p.Tolerance == 0
-	group, alone, ready := a.gather(in, p, continuous)
-	if !ready {
+// anchor sets the first offset, once every audio and video input has shown its
+// first run. It reports false while it waits for one.
+func (p *Placer) anchor() bool {
+	lead, heads := p.inputs.firstRuns()
+	if lead == nil {
 		return false
 	}
-	// Where only one rendition has a tag or a dropout, the clock has not changed.
-	dropout := !p.tagged && !p.switched && drift > 0 && drift < farBoundary
-	if !p.tagged {
-		a.report(in, p, TimestampJump, "the timestamps jump by %v with no discontinuity tag", drift.Round(time.Millisecond))
+	s := lead.head()
+	if p.start.Mode != queue.Whole && !s.switched { // Push has done it for a switch.
+		s.allowForClipping()
 	}
-	if alone && (continuous || dropout) {
-		a.commit(in, a.begin(p, in.period.Offset), here)
-		return true
+	expected := p.lead.skew.Presented(s.position)
+	period, known := p.judge().match(s, expected, demuxed.MaxRewind, -1)
+	if !known {
+		p.periods = history{}
+		period = p.begin(s, firstOffset(s, heads, expected))
 	}
-	offset, start := a.join(group)
-	period := a.begin(p, offset)
-	for _, member := range group {
-		a.commit(member, period, start)
+	// The other renditions play through a hole with which the lead begins.
+	p.anchored, p.begunAt = true, expected+s.miss(period.Offset, expected)-s.hole
+	from := -demuxed.Forever
+	if s.position.Offset()-s.hole > demuxed.Rounding {
+		from = p.begunAt
+	}
+	if p.start.Mode == queue.Precise {
+		p.begunAt = p.start.At
+	}
+	p.commit(lead, period, expected)
+	p.tracks.Anchor(p.lead.skew, lead.feeder, from)
+	// The others must join before the lead can go on to a discontinuity.
+	for _, in := range p.inputs {
+		if in != lead && !in.text && in.head() != nil {
+			p.placeHead(in)
+		}
 	}
 	return true
 }
 
-// adopt looks for a later period, begun by another input, that a piece fits.
-func (a *Assembler) adopt(in *Input, p *piece) (best Period, found bool) {
-	least := Forever
-	for _, period := range a.history.Periods() {
-		if period.ID == in.period.ID || period.ID < in.period.ID && period.Position <= in.period.Position {
-			continue
-		}
-		drift, latest := in.drift(p, period.Offset), nearBoundary
-		if p.tagged && period.Sequence == p.segment.Sequence {
-			latest = farBoundary
-		}
-		if drift >= -maxRewind-p.hole && drift <= latest && drift.Abs() < least {
-			best, least, found = period, drift.Abs(), true
-		}
-	}
-	return best, found
-}
-
-// gather returns the inputs that stand at the same boundary as in, in first.
-// alone is set if there are other inputs, and all of them went past.
-func (a *Assembler) gather(in *Input, p *piece, continuous bool) (group []*Input, alone, ready bool) {
-	group, here, passed := []*Input{in}, in.frontier+p.hole, false
-	for _, peer := range a.inputs {
-		if peer == in || peer.Text || peer.period.ID == 0 {
-			continue
-		}
-		q, there := peer.head(), peer.frontier+peer.hole()
-		if peer.absent() {
-			passed = passed || there > here+maxLeap
-			continue
-		}
-		patience := nearBoundary
-		if peer.TagAhead && p.tagged {
-			patience = farBoundary
-		} else if continuous {
-			patience = maxLeap
-		}
-		kind := fits
-		if q != nil && q.hasMedia() {
-			kind = a.judge(peer, q).kind
-		}
-		switch {
-		case kind == boundary && sameBoundary(p, q, there-here):
-			group = append(group, peer)
-		case kind == boundary && there >= here, kind == early, q == nil && there > here+patience:
-			passed = true
+// firstRuns returns the first run of each audio and video input, and the input
+// that leads. It returns nil, and marks one as awaited, if some run has yet to come.
+func (all inputs) firstRuns() (lead *Input, heads []*placedSegment) {
+	for _, in := range all {
+		switch s := in.head(); {
+		case in.text || in.absent():
+		case s == nil || !s.hasAV():
+			in.awaited = true
+			return nil, nil
 		default:
-			peer.awaited = true
-			return nil, false, false
+			heads = append(heads, s)
+			if lead == nil || s.position.Add(leadingGap) < lead.head().position || lead.head().Untimed && !s.Untimed {
+				lead = in
+			}
 		}
 	}
-	return group, passed && len(group) == 1, true
+	return lead, heads
 }
 
-// sameBoundary reports whether two pieces begin the same period, given how much
-// later the second is expected.
-func sameBoundary(p, q *piece, later time.Duration) bool {
-	if !p.Untimed && q.miss(-p.start, later).Abs() > sharedClock {
+// firstOffset puts the lead's first run at its playlist time. At the start of a
+// stream, zero is the earliest time of all the renditions that begin there.
+func firstOffset(lead *placedSegment, heads []*placedSegment, expected time.Duration) time.Duration {
+	offset := expected - lead.listedStart()
+	for _, other := range heads {
+		if early := other.miss(offset, expected); lead.position == 0 && other.position == 0 && early < 0 && early > -sharedClock {
+			offset -= early
+		}
+	}
+	return offset
+}
+
+// cross takes an input into a new period, together with every other input that
+// meets the same discontinuity. It reports false while that is not yet known.
+func (p *Placer) cross(in *Input) bool {
+	s, here := in.head(), in.expected()
+	if period, ok := p.judge().adoptable(in, s); ok {
+		p.commit(in, period, here)
+		return true
+	}
+	drift := in.placed.drift(s, in.placed.period.Offset)
+	continuous := drift.Abs() <= demuxed.MaxRewind && s.how.Tolerance == 0
+	g := p.judge().gather(in, continuous)
+	if g.awaited != nil {
+		g.awaited.awaited = true
 		return false
 	}
-	switch {
-	case p.tagged && q.tagged && p.segment.Sequence == q.segment.Sequence:
-		return later.Abs() < farBoundary
-	case p.tagged && q.tagged && p.hole+q.hole > 0:
-		return later.Abs() < maxLeap // The gap may hide a whole period.
+	if !s.tagged {
+		p.report(in, s, demuxed.TimestampJump, "the timestamps jump by %v with no discontinuity tag", drift.Round(time.Millisecond))
 	}
-	return later.Abs() < nearBoundary
+	// Where only one rendition has a tag or a dropout, the clock has not changed.
+	dropout := !s.tagged && !s.switched && drift > 0 && drift < farBoundary
+	if g.passed && len(g.group) == 1 && (continuous || dropout) {
+		p.commit(in, p.begin(s, in.placed.period.Offset), here)
+		return true
+	}
+	offset, start := join(g.group, p.tracks)
+	period := p.begin(s, offset)
+	for _, member := range g.group {
+		p.commit(member, period, start)
+	}
+	return true
 }
 
 // join returns the smallest offset with which no track of the group runs
 // backwards, and the time at which the new period then starts.
-func (a *Assembler) join(group []*Input) (offset, start time.Duration) {
-	heads := make([]*piece, len(group))
+func join(group []*Input, tracks *queue.Tracks) (offset, start time.Duration) {
 	reference := group[0].head()
-	for i, member := range group {
-		if heads[i] = member.head(); reference.Untimed {
-			reference = heads[i]
+	for _, member := range group {
+		if reference.Untimed {
+			reference = member.head()
 		}
 	}
-	start = reference.start
 	var edges []timeline.Edge
-	for i, p := range heads {
-		onClock, earliest := p.shift(0, start), Forever
-		for run := range p.timedRuns {
-			earliest = min(earliest, run.items[0].DTS+onClock)
-			if l := a.lane(run.Lane); l.fed {
-				first, _ := run.span()
+	for _, member := range group {
+		s := member.head()
+		onClock, earliest := s.shift(0, reference.start), demuxed.Forever
+		for track := range s.AV {
+			earliest = min(earliest, track.Samples[0].DTS+onClock)
+			if end, fed := tracks.End(track.ID); fed {
+				first, _ := track.Span()
 				edges = append(edges,
-					timeline.Edge{End: l.endDTS + p.hole, Start: run.items[0].DTS + onClock},
-					timeline.Edge{End: l.endPTS + p.hole, Start: first + onClock})
+					timeline.Edge{End: end.DTS + s.hole, Start: track.Samples[0].DTS + onClock},
+					timeline.Edge{End: end.PTS + s.hole, Start: first + onClock})
 			}
 		}
 		// This edge matters only if the new period has other tracks than the old.
-		edges = append(edges, timeline.Edge{End: group[i].floor + p.hole, Start: earliest})
+		edges = append(edges, timeline.Edge{End: member.placed.floor + s.hole, Start: earliest})
 	}
 	offset = timeline.Join(edges...)
-	return offset, start + offset
+	return offset, reference.start + offset
+}
+
+// begin starts a period with a run, and forgets those that no input can meet again.
+func (p *Placer) begin(s *placedSegment, offset time.Duration) Period {
+	oldest := s.position
+	for _, in := range p.inputs {
+		if !in.absent() {
+			oldest = min(oldest, in.placed.position)
+		}
+	}
+	p.periods.Prune(oldest.Add(-periodMemory), periodsKept)
+	return p.periods.Begin(Period{Sequence: s.segment.Sequence, Position: s.position, Offset: offset})
 }

@@ -4,126 +4,128 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/media"
+	"github.com/hlsplay/hlsplay/internal/listed"
+	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
 )
 
 // maxUnfinished bounds the record of a stream that never has a keyframe.
 const maxUnfinished = 4096
 
-// State is all that is needed to go on after the last item delivered, with the
-// same times. It is stored by users, so its JSON form is a promise.
+// State is the placer's share of a checkpoint. Users store its JSON.
 type State struct {
 	Periods []Period              `json:"periods"`
-	Skew    time.Duration         `json:"skew"`
-	From    time.Duration         `json:"from"`
-	Played  time.Duration         `json:"played"`
+	Skew    listed.Skew           `json:"skew"`
 	Inputs  map[string]InputState `json:"inputs"`
-	Lanes   []laneState           `json:"lanes"`
 }
 
 // InputState names the segment with which an input goes on.
 type InputState struct {
 	Number uint64        `json:"number"`
-	Origin time.Duration `json:"origin"`
+	Origin listed.Time   `json:"origin"`
 	Start  time.Duration `json:"start"`
 	Period Period        `json:"period"`
 }
 
-type laneState struct {
-	ID   LaneID `json:"id"`
-	Sent mark   `json:"sent"`
+// names reports whether a run is the segment that the state was saved at.
+func (saved *InputState) names(s *placedSegment) bool {
+	return s.position.Sub(saved.Origin).Abs() < samePosition && s.miss(saved.Period.Offset, saved.Start).Abs() < s.duration+demuxed.MaxLeap
 }
 
-// track notes a segment as its first piece is placed.
-func (in *Input) track(p *piece) {
-	segment := p.segment
-	if segment.period.ID != 0 {
+// allowForAbsence puts a hole before the first audio or video of a resumed input,
+// if the segment that the checkpoint names is gone.
+func (in *Input) allowForAbsence() {
+	first := slices.IndexFunc(in.pending, (*placedSegment).hasAV)
+	if saved := in.resume.saved; saved != nil && first >= 0 && !saved.names(in.pending[first]) {
+		in.pending[first].hole = max(in.pending[first].position.Sub(saved.Origin), 0)
+	}
+}
+
+// resumption knows the segment from which a new run could go on with an input.
+type resumption struct {
+	saved      *InputState  // from the checkpoint, until a run has been placed
+	unfinished []unfinished // from the one to resume at
+}
+
+// unfinished is a placed segment that a new run may need.
+type unfinished struct {
+	segment                *demuxed.Segment
+	start                  time.Duration
+	period                 Period
+	opensWithKey, holdsKey bool
+}
+
+// note takes in a run that has been placed.
+func (r *resumption) note(s *placedSegment, period Period) {
+	r.saved = nil
+	if n := len(r.unfinished); n > 0 && r.unfinished[n-1].segment == s.segment {
 		return
 	}
-	segment.period, segment.start = in.period, p.start
-	segment.opensWithKey, segment.holdsKey = true, true
-	for run := range p.timedRuns {
-		if run.Lane.Kind == media.Video {
-			segment.opensWithKey = run.items[0].isKeyframe()
-			segment.holdsKey = firstKeyframe(run.items) >= 0
-		}
+	next := unfinished{segment: s.segment, start: s.start, period: period, opensWithKey: true, holdsKey: true}
+	if video := s.Video(); video != nil {
+		next.opensWithKey, next.holdsKey = video.Samples[0].IsKeyframe(), demuxed.FirstKeyframe(video.Samples) >= 0
 	}
-	if len(in.unfinished) == maxUnfinished {
-		in.unfinished = slices.Delete(in.unfinished, 0, 1)
+	if len(r.unfinished) == maxUnfinished {
+		r.unfinished = slices.Delete(r.unfinished, 0, 1)
 	}
-	in.unfinished = append(in.unfinished, segment)
+	r.unfinished = append(r.unfinished, next)
 }
 
-// settle forgets the segments that a new run would not need: those before one
+// retire forgets the segments that a new run would not need: those before one
 // from which a fresh demuxer yields every sample that is still due.
-func (in *Input) settle() bool {
+func (r *resumption) retire() bool {
 	entry := 0
-	for i := 1; i < len(in.unfinished) && in.unfinished[i-1].queued == 0; i++ {
-		segment := in.unfinished[i]
-		if segment.Position == segment.Origin && (segment.opensWithKey || segment.holdsKey && segment.queued == 0) {
+	for i := 1; i < len(r.unfinished) && !r.unfinished[i-1].segment.Queued(); i++ {
+		u := r.unfinished[i]
+		if u.segment.Position == u.segment.Origin && (u.opensWithKey || u.holdsKey && !u.segment.Queued()) {
 			entry = i
 		}
 	}
-	in.unfinished = slices.Delete(in.unfinished, 0, entry)
+	r.unfinished = slices.Delete(r.unfinished, 0, entry)
 	return entry > 0
 }
 
-// Progressed reports, once, that a whole segment of the leading input has been
-// delivered, which is the best moment to take the [Assembler.State].
-func (a *Assembler) Progressed() bool {
-	if !a.progressed {
+// Retire takes the segment of each sample that has been delivered. It reports
+// whether a whole segment of the leading input is now behind, which is the best
+// moment to take the [Placer.State].
+func (p *Placer) Retire(segment *demuxed.Segment) (progressed bool) {
+	if segment.Queued() && !p.advanced {
 		return false
 	}
-	a.progressed = false
-	lead, moved := a.lead(), false
-	for _, in := range a.inputs {
-		if in.settle() && (in == lead || lead == nil) {
-			moved = true
+	p.advanced = false
+	lead := p.inputs.lead()
+	for _, in := range p.inputs {
+		if in.resume.retire() && (in == lead || lead == nil) {
+			progressed = true
 		}
 	}
-	return moved
+	return progressed
 }
 
-// State returns the point that delivery has reached.
-func (a *Assembler) State() State {
-	state := State{
-		Periods: slices.Clone(a.history.Periods()), Skew: a.skew, From: a.from, Played: a.played,
-		Inputs: make(map[string]InputState),
-	}
-	for _, in := range a.inputs {
-		if in.resume != nil {
-			state.Inputs[in.Name] = *in.resume
-		} else if len(in.unfinished) > 0 {
-			segment := in.unfinished[0]
-			state.Inputs[in.Name] = InputState{segment.Number, segment.Origin, segment.start, segment.period}
-		}
-	}
-	for _, l := range a.lanes {
-		if l.sent.Any {
-			state.Lanes = append(state.Lanes, laneState{l.id, l.sent})
+// State returns what gives the samples that are still due the same times in a new run.
+func (p *Placer) State() State {
+	state := State{Periods: slices.Clone(p.periods.Periods()), Skew: p.lead.skew, Inputs: make(map[string]InputState)}
+	for _, in := range p.inputs {
+		if in.resume.saved != nil {
+			state.Inputs[in.name] = *in.resume.saved
+		} else if len(in.resume.unfinished) > 0 {
+			u := in.resume.unfinished[0]
+			state.Inputs[in.name] = InputState{u.segment.Number, u.segment.Origin, u.start, u.period}
 		}
 	}
 	return state
 }
 
-// Restore prepares the inputs to go on from a state. Each must be given the
-// segment that the state names for it, or a later one if that is gone.
-func (a *Assembler) Restore(state State) {
-	a.history, a.anchored = restoreHistory(state.Periods), true
-	a.skew, a.playedSkew, a.from, a.played = state.Skew, state.Skew, state.From, state.Played
-	for _, in := range a.inputs {
-		if saved, ok := state.Inputs[in.Name]; ok {
-			in.resume, in.period = &saved, saved.Period
-			in.frontier, in.floor, in.last.position = saved.Start, min(saved.Start, state.Played), saved.Origin
+// Restore prepares the inputs to go on from a state, after the queues have had
+// their own. Each must be given the segment that the state names for it, or a
+// later one if that is gone.
+func (p *Placer) Restore(state State) {
+	p.periods, p.anchored, p.lead.skew = *restoreHistory(state.Periods), true, state.Skew
+	played := p.tracks.Progress().Played
+	for _, in := range p.inputs {
+		if saved, ok := state.Inputs[in.name]; ok {
+			in.resume.saved = &saved
+			in.placed = placed{period: saved.Period, frontier: saved.Start, floor: min(saved.Start, played), position: saved.Origin}
 		}
 	}
-	for _, saved := range state.Lanes {
-		l := a.lane(saved.ID)
-		l.sent, l.fed, l.needsKeyframe = saved.Sent, true, false
-		l.endDTS, l.endPTS = saved.Sent.EndDTS, saved.Sent.EndPTS
-		l.repeatsThrough = saved.Sent.DTS + slack
-		if l.timed() {
-			l.repeatsThrough = (saved.Sent.DTS + saved.Sent.EndDTS) / 2
-		}
-	}
+	p.publish()
 }

@@ -4,97 +4,108 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/listed"
+	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
+	"github.com/hlsplay/hlsplay/internal/playback/queue"
 	"github.com/hlsplay/hlsplay/media"
 )
 
-// Input takes the segments of one rendition, in order. Its owner keeps the
-// exported fields up to date.
+// Input takes the segments of one rendition, in order.
 type Input struct {
-	Name string
-	// Text is set for subtitles, which set no offset and hold nothing up.
-	Text bool
+	name     string
+	text     bool // subtitles, which set no offset and hold nothing up
+	feeder   queue.Feeder
+	joined   time.Duration // the playhead when it was added
+	standing Standing
+
+	pending []*placedSegment
+	coming  link           // for the next run with audio or video
+	latest  *placedSegment // the newest run that does not continue another
+	// latestStart is its start in media time.
+	latestStart time.Duration
+	awaited     bool
+
+	placed placed
+	resume resumption
+}
+
+// Standing is what is on its way to an input.
+type Standing struct {
+	Input *Input
 	// Done is set when nothing more will come, and Idle while nothing is in
 	// sight. Other inputs wait for neither.
 	Done, Idle bool
-	// Prompt is set on subtitles that are worth a short wait.
-	Prompt bool
+	// WaitForText holds all tracks back until the input's cues are known.
+	WaitForText bool
 	// TagAhead is set if a discontinuity is among the next few segments.
 	TagAhead bool
-	// Hold, if set, is the position from which a segment that is on its way
-	// will replace what is queued.
-	Hold *time.Duration
-
-	pending []*piece
-	coming  link          // for the next piece with media
-	latest  *Segment      // of the newest piece
-	joined  time.Duration // the playhead when it was added
-	awaited bool
-	rewind  time.Duration
-	// correction is what TakeCorrection has yet to report.
-	correction time.Duration
-
-	period   Period                                  // of the last piece placed; zero before it
-	ends     [2]trackEnd                             // video, audio
-	frontier time.Duration                           // where presentation of the placed media ends
-	floor    time.Duration                           // no later sample has a lower DTS
-	last     struct{ start, position time.Duration } // of the last piece placed
-
-	unfinished []*Segment // from the one to resume at
-	resume     *InputState
-	captions   *captions
+	// Holds is set if a segment on its way will replace what is queued from HoldAt on.
+	Holds  bool
+	HoldAt listed.Time
 }
 
-type trackEnd struct {
-	dts, pts time.Duration
-	known    bool
-	current  bool // the track was in the last piece
+func newInput(name string, text bool, feeder queue.Feeder, joined time.Duration) Input {
+	return Input{name: name, text: text, feeder: feeder, joined: joined, placed: placed{floor: -demuxed.Forever}}
 }
 
-func (in *Input) end(kind media.Kind) *trackEnd {
-	if kind == media.Video {
-		return &in.ends[0]
+// MarkText declares that a rendition has turned out to hold only subtitles.
+func (in *Input) MarkText() { in.text = true }
+
+// Push adds the first runs of a segment or part, of which there are several if
+// its timestamps jump. last is set if the segment has no more bytes. The input
+// releases the runs.
+func (in *Input) Push(segment *demuxed.Segment, runs []*demuxed.Run, last bool) {
+	first := in.add(segment, segment.Position, runs[0])
+	if first.hasAV() || in.text {
+		first.link, in.coming = in.coming, link{}
 	}
-	return &in.ends[1]
+	if first.switched && first.Clipped > 0 {
+		first.how.SameCut, first.how.Tolerance = false, 0 // Its first pictures are gone.
+		first.allowForClipping()
+	}
+	in.addAfterJumps(first.position.Add(first.duration), runs[1:], last)
 }
 
-// Push adds a segment or part.
-func (in *Input) Push(segment *Segment, content Content) {
-	p := newPiece(segment, content)
-	in.latest = segment
-	if p.hasMedia() || in.Text {
-		p.link, in.coming = in.coming, link{}
-	}
-	if p.switched && p.Clipped > 0 {
-		p.SameCut, p.Tolerance = false, 0 // Its first pictures are gone.
-		p.allowForClipping()
-	}
-	in.pending = append(in.pending, splitAtJumps(p)...)
-}
-
-// Extend adds frames that began in the segment pushed last.
-func (in *Input) Extend(content Content) {
-	if in.latest == nil {
+// Extend adds more runs of the segment pushed last: those of its later bytes, or
+// the frames that the demuxer held until the next segment showed them complete.
+func (in *Input) Extend(runs []*demuxed.Run, last bool) {
+	before, beforeStart := in.latest, in.latestStart
+	if before == nil {
+		for _, run := range runs {
+			run.Release()
+		}
 		return
 	}
-	p := newPiece(in.latest, content)
-	// A segment of one picture has shown no media until now.
-	if p.tail = in.holdsMedia(in.latest); !p.tail && p.hasMedia() {
-		p.link, in.coming = in.coming, link{}
+	first := in.add(before.segment, before.position, runs[0])
+	first.duration = before.duration
+	// A segment of one picture has shown no video until now.
+	if first.continues = beforeStart != demuxed.Forever; first.continues {
+		in.latest, in.latestStart = before, beforeStart
+	} else if first.hasAV() {
+		first.link, in.coming = in.coming, link{}
 	}
-	for run := range p.timedRuns {
-		if repairExcursions(run, p.duration+maxLeap) {
-			p.repaired, p.start = true, p.firstShown()
-		}
+	position := before.position
+	if len(runs) > 1 {
+		position = position.Add(max(first.start-in.latestStart, 0) + first.Duration)
 	}
-	in.pending = append(in.pending, p)
+	in.addAfterJumps(position, runs[1:], last)
 }
 
-func (in *Input) holdsMedia(segment *Segment) bool {
-	return segment.period.ID != 0 ||
-		slices.ContainsFunc(in.pending, func(p *piece) bool { return p.segment == segment && p.hasMedia() })
+func (in *Input) add(segment *demuxed.Segment, position listed.Time, run *demuxed.Run) *placedSegment {
+	s := &placedSegment{Run: run, segment: segment, position: position, duration: run.Duration, start: run.FirstShown()}
+	in.pending, in.latest, in.latestStart = append(in.pending, s), s, s.start
+	return s
 }
 
-// Skip notes that so much playlist time has no media.
+func (in *Input) addAfterJumps(position listed.Time, runs []*demuxed.Run, last bool) {
+	for _, run := range runs {
+		in.add(in.latest.segment, position, run)
+		position = position.Add(run.Duration)
+	}
+	in.pending[len(in.pending)-1].endsSegment = last
+}
+
+// Skip notes that a stretch of playlist time has no media.
 func (in *Input) Skip(duration time.Duration) { in.coming.hole += duration }
 
 // Break notes a discontinuity.
@@ -102,90 +113,58 @@ func (in *Input) Break() { in.coming.tagged = true }
 
 // Switch notes that what follows comes from another playlist, and may overlap
 // what came before.
-func (in *Input) Switch(how Switch) { in.coming.switched, in.coming.Switch = true, how }
+func (in *Input) Switch(how Switch) { in.coming.switched, in.coming.how = true, how }
 
 // Discard drops what has not been placed yet.
 func (in *Input) Discard() {
-	for _, p := range in.pending {
-		p.Lease.Release()
+	for _, s := range in.pending {
+		s.Release()
 	}
 	in.pending, in.coming, in.latest = nil, link{}, nil
 }
 
-// TakeRewind reports, once, by how much a switch began too late, or zero. All
-// that was pushed since is dropped, and the owner should begin again earlier.
-func (in *Input) TakeRewind() time.Duration {
-	rewind := in.rewind
-	in.rewind = 0
-	return rewind
+// Progress is how far an input has come.
+type Progress struct {
+	// Unplaced is set if it holds media that waits for another input, and Awaited
+	// if another input cannot go on without more of it.
+	Unplaced, Awaited bool
+	// MayRewind is set while a switch has yet to show whether it began in time.
+	MayRewind bool
+	// Skew is the input's own, if HasSkew is set.
+	Skew    listed.Skew
+	HasSkew bool
+	// PicturesTo is the decode time at which its placed video ends, or Forever.
+	PicturesTo time.Duration
 }
 
-// MayRewind reports whether a switch has yet to show if it began in time.
-func (in *Input) MayRewind() bool {
-	return slices.ContainsFunc(in.pending, func(p *piece) bool { return p.CanRewind })
-}
-
-// Skew returns the input's own presentation time less playlist time, if it is
-// audio or video that has been placed.
-func (in *Input) Skew() (time.Duration, bool) {
-	return in.last.start - in.last.position, !in.Text && in.period.ID != 0 && in.resume == nil
-}
-
-// TakeCorrection reports, once, how much too early the playlist of the last
-// switch was placed. Its owner adds that to the positions of what comes next.
-func (in *Input) TakeCorrection() time.Duration {
-	correction := in.correction
-	in.correction = 0
-	return correction
-}
-
-// realign lets the timestamps of a switch's first piece correct the guess at
-// its playlist time. Errors would otherwise add up from switch to switch.
-func (in *Input) realign(p *piece) {
-	off := p.start - p.position - (in.last.start - in.last.position)
-	if !p.Guessed || in.period.ID == 0 || off.Abs() < sameCut {
-		return
+// Progress returns how far the input has come.
+func (in *Input) Progress() Progress {
+	progress := Progress{
+		Unplaced: len(in.pending) > 0, Awaited: in.awaited && len(in.pending) == 0,
+		MayRewind: slices.ContainsFunc(in.pending, func(s *placedSegment) bool { return s.how.CanRewind }),
+		Skew:      in.placed.skew(), HasSkew: !in.text && in.placed.any() && in.resume.saved == nil, PicturesTo: demuxed.Forever,
 	}
-	in.correction += off
-	var moved *Segment
-	for _, q := range in.pending {
-		if q.position += off; q.segment != moved {
-			moved = q.segment
-			moved.Origin, moved.Position = moved.Origin+off, moved.Position+off
-		}
+	if end := in.placed.end(media.Video); end.known {
+		progress.PicturesTo = end.dts
 	}
+	return progress
 }
-
-// Awaited reports whether another input cannot go on without more of this one.
-func (in *Input) Awaited() bool { return in.awaited && len(in.pending) == 0 }
-
-// PicturesDecodedTo returns the decode time at which the input's placed video
-// ends, or [Forever] if it has none.
-func (in *Input) PicturesDecodedTo() time.Duration {
-	if end := in.end(media.Video); end.known {
-		return end.dts
-	}
-	return Forever
-}
-
-// Unplaced reports whether the input holds media that waits for another input.
-func (in *Input) Unplaced() bool { return len(in.pending) > 0 }
 
 // Backlog returns how much of the input lies ahead of a time, placed or not.
 func (in *Input) Backlog(playhead time.Duration) time.Duration {
 	var backlog time.Duration
-	if in.period.ID != 0 {
-		backlog = max(in.floor+in.coming.hole-playhead, 0)
+	if in.placed.any() {
+		backlog = max(in.placed.floor+in.coming.hole-playhead, 0)
 	}
-	for _, p := range in.pending {
-		if !p.tail {
-			backlog += p.duration
+	for _, s := range in.pending {
+		if !s.continues {
+			backlog += s.duration
 		}
 	}
 	return backlog
 }
 
-func (in *Input) head() *piece {
+func (in *Input) head() *placedSegment {
 	if len(in.pending) == 0 {
 		return nil
 	}
@@ -193,74 +172,73 @@ func (in *Input) head() *piece {
 }
 
 func (in *Input) pop() {
-	for _, run := range in.pending[0].Runs {
-		run.recycle()
-	}
-	in.pending[0].Lease.Release()
+	in.pending[0].Release()
 	in.pending = slices.Delete(in.pending, 0, 1)
 }
 
 // absent reports whether there is no point in waiting for the input.
-func (in *Input) absent() bool { return (in.Done || in.Idle) && len(in.pending) == 0 }
+func (in *Input) absent() bool { return (in.standing.Done || in.standing.Idle) && len(in.pending) == 0 }
 
-// hole returns the playlist time that is skipped before the next piece.
+// complete reports whether the input has placed all that precedes a time.
+func (in *Input) complete(until time.Duration) bool {
+	return in.absent() || in.placed.floor+in.hole() >= until
+}
+
+// hole returns the playlist time that is skipped before the next run.
 func (in *Input) hole() time.Duration {
-	if p := in.head(); p != nil {
-		return p.hole
+	if s := in.head(); s != nil {
+		return s.hole
 	}
 	return in.coming.hole
 }
 
-// drift returns how much later than its own tracks' ends a piece would start in
-// a period. The track that fits best decides, so one stray track moves nothing.
-func (in *Input) drift(p *piece, offset time.Duration) time.Duration {
-	if p.Untimed {
-		return 0
-	}
-	expected := in.frontier + p.hole
-	shift, best := p.shift(offset, expected), Forever
-	for run := range p.timedRuns {
-		if end := in.end(run.Lane.Kind); end.known {
-			start, _ := run.span()
-			if drift := start + shift - end.pts - p.hole; drift.Abs() < best.Abs() {
-				best = drift
-			}
+// expected returns the time at which the next run should start.
+func (in *Input) expected() time.Duration { return in.placed.frontier + in.hole() }
+
+// inputs is the renditions of a placer.
+type inputs []*Input
+
+// placedAV yields the audio and video inputs that have placed something.
+func (all inputs) placedAV(yield func(*Input) bool) {
+	for _, in := range all {
+		if !in.text && in.placed.any() && !yield(in) {
+			return
 		}
 	}
-	if best == Forever {
-		return p.miss(offset, expected)
-	}
-	return best
 }
 
-// advance notes a piece whose items are now in presentation time.
-func (in *Input) advance(p *piece) {
-	if p.switched {
-		in.ends = [2]trackEnd{}
+// lead returns the input whose playlist time and progress count, or nil.
+func (all inputs) lead() *Input {
+	for in := range all.placedAV {
+		return in
 	}
-	var fresh [2]bool
-	for run := range p.timedRuns {
-		last, end := &run.items[len(run.items)-1], in.end(run.Lane.Kind)
-		_, pts := run.span()
-		if seen := &fresh[slices.Index([]*trackEnd{&in.ends[0], &in.ends[1]}, end)]; !*seen {
-			if p.tail && end.known {
-				pts = max(pts, end.pts)
-			}
-			*seen, *end = true, trackEnd{dts: last.DTS + last.Duration, pts: pts, known: true, current: end.current}
+	return nil
+}
+
+// hasAVBesides reports whether some input other than one is audio or video.
+func (all inputs) hasAVBesides(in *Input) bool {
+	return slices.ContainsFunc(all, func(other *Input) bool { return other != in && !other.text })
+}
+
+// horizon returns the time up to which all audio and video is queued.
+func (all inputs) horizon(skew listed.Skew) time.Duration {
+	horizon, hasAV := demuxed.Forever, all.hasAVBesides(nil)
+	for _, in := range all {
+		optional := in.text && hasAV
+		if optional && !in.standing.WaitForText || in.absent() && (in.standing.Done || all.goOnWithout(in)) {
+			continue
 		}
-		end.dts = min(end.dts, last.DTS+last.Duration)
-	}
-	in.frontier, in.floor = -Forever, Forever
-	for i := range in.ends {
-		end := &in.ends[i]
-		if end.current = fresh[i] || p.tail && end.current; end.known {
-			in.frontier = max(in.frontier, end.pts)
+		if !optional || in.head() == nil {
+			horizon = min(horizon, in.placed.floor+in.hole())
 		}
-	}
-	for _, end := range in.ends {
-		// A track that has stopped holds nothing up; one that skips a part does.
-		if end.current || end.known && in.frontier-end.pts < maxLeap {
-			in.floor = min(in.floor, end.dts)
+		if in.standing.Holds {
+			horizon = min(horizon, skew.Presented(in.standing.HoldAt)-holdMargin)
 		}
 	}
+	return horizon
+}
+
+// goOnWithout reports whether some other audio or video input is still alive.
+func (all inputs) goOnWithout(idle *Input) bool {
+	return slices.ContainsFunc(all, func(in *Input) bool { return in != idle && !in.text && !in.standing.Idle })
 }

@@ -3,6 +3,8 @@ package assemble
 import (
 	"slices"
 	"time"
+
+	"github.com/hlsplay/hlsplay/internal/listed"
 )
 
 // Period is a stretch of media with continuous timestamps.
@@ -13,7 +15,7 @@ type Period struct {
 	// begins a period with the same number as the one before.
 	Sequence int64 `json:"sequence"`
 	// Position is the playlist time at which the period was first met.
-	Position time.Duration `json:"position"`
+	Position listed.Time `json:"position"`
 	// Offset turns media time into presentation time.
 	Offset time.Duration `json:"offset"`
 }
@@ -48,7 +50,7 @@ func (t *history) Periods() []Period { return t.periods }
 
 // Prune forgets each period that the next one replaced before a playlist time.
 // It spares the newest keep periods.
-func (t *history) Prune(before time.Duration, keep int) {
+func (t *history) Prune(before listed.Time, keep int) {
 	old := 0
 	for old < len(t.periods)-max(keep, 1) && t.periods[old+1].Position < before {
 		old++

@@ -1,332 +1,106 @@
 package assemble
 
 import (
-	"slices"
 	"time"
 
-	"github.com/hlsplay/hlsplay/media"
+	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
+	"github.com/hlsplay/hlsplay/internal/playback/queue"
 )
 
-const (
-	// A step in the timestamps between these bounds is jitter, not a jump.
-	maxRewind = 500 * time.Millisecond
-	maxLeap   = time.Second
-	// sameCut is how near two playlists' segment bounds must be to count as one.
-	sameCut = 250 * time.Millisecond
-	// sharedClock is how far a rendition's timestamps may be from its playlist
-	// time, and still count as those of a period with its sequence number;
-	// likelyClock is the same for a period with another number.
-	sharedClock = time.Minute
-	likelyClock = 1500 * time.Millisecond
-	// Periods are kept for this long behind every input, and at least so many.
-	periodMemory = time.Minute
-	periodsKept  = 16
-)
-
-// Place moves into the lanes all that can be given an offset.
-func (a *Assembler) Place() {
-	for moved := true; moved; {
-		moved = false
-		for _, in := range a.inputs {
-			in.awaited = false
-		}
-		for _, in := range a.inputs {
-			for in.head() != nil && a.placeHead(in, in.head()) {
-				moved = true
-			}
-		}
-	}
-	for _, in := range a.inputs {
-		if in.Done && len(in.pending) == 0 {
-			a.flushCaptions(in)
-		}
-	}
-}
-
-func (a *Assembler) placeHead(in *Input, p *piece) bool {
+// placeHead places an input's first run, and reports false if that must wait.
+func (p *Placer) placeHead(in *Input) bool {
+	s := in.head()
 	switch {
-	case in.Text:
-		return a.placeText(in, p)
-	case !p.hasMedia():
-		a.placeMetadata(in, p)
+	case in.text:
+		return p.placeText(in)
+	case !s.hasAV():
+		p.placeMetadata(in)
 		return true
-	case !a.anchored:
-		return a.anchor()
+	case !p.anchored:
+		return p.anchor()
 	}
-	switch verdict := a.judge(in, p); verdict.kind {
+	switch v := p.judge().head(in); v.kind {
 	case fits:
-		a.commit(in, verdict.period, verdict.expected)
+		p.commit(in, v.period, v.expected)
 	case apart:
-		offset := verdict.expected - p.start
-		if a.shareSequence(p) {
-			a.report(in, p, UnrelatedClocks, "the timestamps do not match the other renditions'; playlist time sets the sync")
+		if p.judge().knowsSequence(s) {
+			p.report(in, s, demuxed.UnrelatedClocks, "the timestamps do not match the other renditions'; playlist time sets the sync")
 		}
-		a.commit(in, a.begin(p, offset), verdict.expected)
+		p.commit(in, p.begin(s, v.expected-s.start), v.expected)
 	case boundary:
-		return a.cross(in, p)
+		return p.cross(in)
 	case early:
-		in.floor = max(in.floor, verdict.expected)
+		in.placed.floor = max(in.placed.floor, v.expected)
 		return false
 	}
 	return true
 }
 
-// verdict is what a piece's timestamps say about its place.
-type verdict struct {
-	kind     verdictKind
-	period   Period        // if it fits
-	expected time.Duration // about where the piece starts
-}
-
-type verdictKind int
-
-const (
-	fits     verdictKind = iota // it belongs to a known period
-	boundary                    // it follows its input's media in a new period
-	apart                       // it needs a period of its own, by playlist time
-	early                       // the other inputs must come this far first
-)
-
-func (a *Assembler) judge(in *Input, p *piece) verdict {
-	if saved := in.resume; saved != nil {
-		if (p.position-saved.Origin).Abs() < sameCut && p.miss(saved.Period.Offset, saved.Start).Abs() < p.duration+maxLeap {
-			return verdict{fits, saved.Period, saved.Start}
-		}
-		p.hole = max(p.position-saved.Origin, 0)
-	}
-	expected := in.frontier + p.hole
-	switch {
-	case in.period.ID == 0 || p.switched:
-		return a.judgeNewcomer(in, p)
-	case p.tail || !p.tagged && in.continues(p):
-		return verdict{fits, in.period, expected}
-	}
-	return verdict{kind: boundary, expected: expected}
-}
-
-// continues reports whether a piece's timestamps go on from the input's last.
-func (in *Input) continues(p *piece) bool {
-	drift := in.drift(p, in.period.Offset)
-	if drift >= -maxRewind && drift <= maxLeap || in.decodesOn(p) {
-		return true
-	}
-	if p.hole > 0 {
-		// The length of a hole is only the playlist's word, or a guess.
-		return drift >= -p.hole-maxRewind && drift <= maxLeap+p.hole
-	}
-	// Frames may be missing from a segment whose duration allows for them.
-	late := p.miss(in.period.Offset, in.last.start+p.position-in.last.position)
-	for run := range p.timedRuns {
-		start, end := run.span()
-		if drift > 0 && late <= maxLeap+max(p.duration-(end-start), 0) {
-			return true
-		}
-	}
-	return false
-}
-
-// decodesOn reports whether a piece's first picture is decoded just as the last
-// one ends. Reordered pictures at a varying rate do not tell when theirs end.
-func (in *Input) decodesOn(p *piece) bool {
-	end := in.end(media.Video)
-	for run := range p.timedRuns {
-		if run.Lane.Kind == media.Video && end.known {
-			return (run.items[0].DTS + p.shift(in.period.Offset, in.frontier) - end.dts).Abs() < usualFrame
-		}
-	}
-	return false
-}
-
-// judgeNewcomer judges the first piece from a playlist.
-func (a *Assembler) judgeNewcomer(in *Input, p *piece) verdict {
-	expected := p.position + a.skew
-	follows := in.period.ID != 0 && (p.Tolerance > 0 || (expected-in.frontier-p.hole).Abs() < maxLeap)
-	if follows {
-		expected = in.frontier + p.hole
-	}
-	period, found := a.match(p, expected, sharedClock, likelyClock)
-	if found && in.period.ID != 0 && period.Sequence == in.period.Sequence && p.miss(in.period.Offset, expected).Abs() < 2*sameCut {
-		period = in.period // Periods that differ by an encoder's delay all fit.
-	}
-	switch {
-	case follows && (!found || p.Tolerance > 0 && in.drift(p, period.Offset).Abs() > p.Tolerance):
-		return verdict{kind: boundary, expected: expected}
-	case follows && p.tagged && period.ID <= in.period.ID && period.Sequence != p.segment.Sequence:
-		return verdict{kind: boundary, expected: expected}
-	case found:
-		return verdict{fits, period, expected}
-	}
-	for _, peer := range a.inputs {
-		if peer != in && !peer.Text && !peer.absent() && peer.period.ID != 0 && !peer.switching() &&
-			peer.frontier+peer.hole() < expected+sameCut {
-			return verdict{kind: early, expected: expected}
-		}
-	}
-	return verdict{kind: apart, expected: expected}
-}
-
-func (in *Input) switching() bool { return in.head() != nil && in.head().switched }
-
-// match finds the period in which a piece starts nearest to where it is
-// expected. The tolerance depends on whether the sequence numbers agree.
-func (a *Assembler) match(p *piece, expected, agreeing, differing time.Duration) (best Period, found bool) {
-	least := Forever
-	for _, period := range a.history.Periods() {
-		miss := p.miss(period.Offset, expected).Abs()
-		if period.Sequence == p.segment.Sequence && miss <= agreeing || miss <= differing {
-			if miss <= least {
-				best, least, found = period, miss, true
-			}
-		}
-	}
-	return best, found
-}
-
-func (a *Assembler) shareSequence(p *piece) bool {
-	for _, period := range a.history.Periods() {
-		if period.Sequence == p.segment.Sequence {
-			return true
-		}
-	}
-	return false
-}
-
-// anchor sets the first offset after a start or seek, once every audio and
-// video input has shown its first piece.
-func (a *Assembler) anchor() bool {
-	const farAhead = 10 * time.Second // a rendition that begins with a long gap cannot lead
-	var lead *Input
-	var heads []*piece
-	for _, in := range a.inputs {
-		switch p := in.head(); {
-		case in.Text || in.absent():
-		case p == nil || !p.hasMedia():
-			in.awaited = true
-			return false
-		default:
-			heads = append(heads, p)
-			if lead == nil || p.position+farAhead < lead.head().position || lead.head().Untimed && !p.Untimed {
-				lead = in
-			}
-		}
-	}
-	p := lead.head()
-	if a.gate.Mode != Whole && !p.switched { // Push has done it for a switch.
-		p.allowForClipping()
-	}
-	expected := p.position + a.skew
-	period, known := a.match(p, expected, maxRewind, -1)
-	if !known {
-		offset := expected - p.listedStart()
-		for _, other := range heads {
-			// Zero is the earliest time of all the renditions that begin there.
-			if early := other.miss(offset, expected); p.position == 0 && other.position == 0 && early < 0 && early > -sharedClock {
-				offset -= early
-			}
-		}
-		a.history = new(history)
-		period = a.begin(p, offset)
-	}
-	a.anchored = true
-	// The other renditions play through a hole with which the lead begins.
-	a.begunAt = expected + p.miss(period.Offset, expected) - p.hole
-	if a.gate.Mode == Whole && p.position-p.hole > slack {
-		a.from, a.untrimmed = a.begunAt, lead
-	}
-	if a.gate.Mode == Precise {
-		a.begunAt = a.gate.At
-	}
-	a.commit(lead, period, expected)
-	a.playedSkew = a.skew
-	// The others must join before the lead can go on to a discontinuity.
-	for _, in := range a.inputs {
-		if in != lead && !in.Text && in.head() != nil {
-			a.placeHead(in, in.head())
-		}
-	}
-	return true
-}
-
-func (a *Assembler) begin(p *piece, offset time.Duration) Period {
-	oldest := p.position
-	for _, in := range a.inputs {
-		if !in.absent() {
-			oldest = min(oldest, in.last.position)
-		}
-	}
-	a.history.Prune(oldest-periodMemory, periodsKept)
-	return a.history.Begin(Period{Sequence: p.segment.Sequence, Position: p.position, Offset: offset})
-}
-
-// commit moves an input's first piece into the lanes.
-func (a *Assembler) commit(in *Input, period Period, expected time.Duration) {
-	p := in.head()
-	if end := in.end(p.Runs[0].Lane.Kind); p.Untimed && end.known && !p.tagged && !p.switched {
-		expected = end.pts + p.hole
-	}
-	if p.tail {
-		in.repairTail(p)
-	}
-	if p.repaired {
-		a.report(in, p, TimestampJump, "some samples have stray timestamps, and take those of their neighbours")
-	}
-	shift := p.shift(period.Offset, expected)
-	p.move(shift)
-	broken := p.tagged && !p.switched || p.hole > 0 || in.period.ID != 0 && in.period.ID < period.ID
-	if step := a.stepAtSameCut(p); step.Abs() > usualFrame/2 && !broken && a.alone(in) {
-		// With no other rendition to keep in sync with, an encoder's delay can be undone.
-		period = a.begin(p, period.Offset-step)
-		in.period = period
-		p.move(-step)
-	}
-	if in.rewind = a.lateBy(in, p); in.rewind > 0 {
+// commit moves an input's first run into the queues, unless it is a switch that
+// began too late.
+func (p *Placer) commit(in *Input, period Period, expected time.Duration) {
+	s := in.head()
+	broken := s.tagged && !s.switched || s.hole > 0 || in.placed.any() && in.placed.period.ID < period.ID
+	period = p.retime(in, period, expected, broken)
+	late, holeTold := p.lateBy(in, s)
+	if late > 0 {
+		p.outcomes = append(p.outcomes, Outcome{Input: in, Segment: s.segment, Late: late})
 		in.Discard()
 		return
 	}
-	if broken {
-		a.flushCaptions(in)
+	run := queue.Placed{
+		Run: s.Run, Feeder: in.feeder, Broken: broken, AfterHole: s.hole > 0, EndsSegment: s.endsSegment,
+		Switched: s.switched || !in.placed.any(), Repeats: s.how.Repeats, HoleTold: holeTold,
 	}
-	newcomer := p.switched || in.period.ID == 0
-	in.realign(p)
-	in.period, in.resume = period, nil
-	in.advance(p)
-	if !p.tail {
-		in.last.start, in.last.position = p.start, p.position
-		in.track(p)
-		a.progressed = true
-		if in == a.lead() {
-			a.skew, a.reached = p.start-p.position, p.position+p.duration
+	if shift := in.realign(s); shift != 0 {
+		p.outcomes = append(p.outcomes, Outcome{Input: in, Segment: s.segment, Shift: shift})
+	}
+	in.placed.advance(s, period)
+	leads := in == p.inputs.lead()
+	if in.resume.note(s, period); !s.continues {
+		if p.advanced = true; leads {
+			p.lead.advance(s, p.tracks.Progress().Played)
 		}
 	}
-	for _, run := range p.Runs {
-		run.skew = a.skew
-		a.feed(in, p, run, broken, newcomer)
+	for _, track := range s.Tracks {
+		track.Skew, track.Leads, track.DateZero = p.lead.skew, leads, in.placed.dateZero
 	}
-	a.drainCaptions(in, p)
+	for _, fault := range p.tracks.Add(run) {
+		p.outcomes = append(p.outcomes, Outcome{Input: in, Segment: s.segment, Fault: fault})
+	}
 	in.pop()
 }
 
-// alone reports whether an input is the only one with audio or video.
-func (a *Assembler) alone(in *Input) bool {
-	return !slices.ContainsFunc(a.inputs, func(other *Input) bool { return other != in && !other.Text })
+// retime gives an input's first run its presentation times, and returns its period.
+func (p *Placer) retime(in *Input, period Period, expected time.Duration, broken bool) Period {
+	s := in.head()
+	if end := in.placed.end(s.Tracks[0].ID.Kind); s.Untimed && end.known && !s.tagged && !s.switched {
+		expected = end.pts + s.hole
+	}
+	if s.continues {
+		in.placed.repairContinuation(s)
+	}
+	if s.Repaired {
+		p.report(in, s, demuxed.TimestampJump, "some samples have stray timestamps, and take those of their neighbours")
+	}
+	s.move(s.shift(period.Offset, expected))
+	if step := stepAtSameCut(s, p.tracks); step.Abs() > demuxed.UsualFrame/2 && !broken && !p.inputs.hasAVBesides(in) {
+		// With no other rendition to keep in sync with, an encoder's delay can be undone.
+		period = p.begin(s, period.Offset-step)
+		in.placed.period = period
+		s.move(-step)
+	}
+	return period
 }
 
-// move turns a piece's media times into presentation times.
-func (p *piece) move(shift time.Duration) {
-	p.start += shift
-	var dateZero time.Time
-	if segment := p.segment; !segment.Date.IsZero() && p.hasMedia() {
-		start := p.start - (p.position - segment.Position)
-		if segment.period.ID != 0 && p.tail {
-			start = segment.start
+// placeMetadata places a run of an audio or video input that has neither.
+func (p *Placer) placeMetadata(in *Input) {
+	s := in.head()
+	if s.start = s.firstTime(); in.placed.any() {
+		if s.start != demuxed.Forever {
+			s.move(s.shift(in.placed.period.Offset, in.placed.frontier))
 		}
-		dateZero = segment.Date.Add(-start)
+		p.tracks.Add(queue.Placed{Run: s.Run, Feeder: in.feeder, EndsSegment: s.endsSegment})
 	}
-	for _, run := range p.Runs {
-		run.segment, run.shift, run.dateZero = p.segment, run.shift+shift, dateZero
-		for i := range run.items {
-			item := &run.items[i]
-			item.DTS, item.PTS, item.run = item.DTS+shift, item.PTS+shift, run
-		}
-	}
+	in.pop()
 }

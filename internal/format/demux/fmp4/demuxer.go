@@ -12,6 +12,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
+	"github.com/hlsplay/hlsplay/media"
 )
 
 // Demuxer is a [demux.Demuxer] for fragmented MP4.
@@ -105,6 +106,11 @@ func (d *Demuxer) Demux(in demux.Input, out *demux.Batch) error {
 	}
 	if in.More {
 		d.deliverCues(out, endOfRun)
+		for _, t := range d.tracks() {
+			if t.kind == media.Video || t.kind == media.Audio {
+				out.Declared++
+			}
+		}
 	} else {
 		d.deliverCues(out, endOfSegment)
 		d.endSegment()

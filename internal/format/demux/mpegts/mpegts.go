@@ -115,6 +115,11 @@ func (d *Demuxer) Demux(in demux.Input, out *demux.Batch) error {
 	if !in.More {
 		d.reportStrays()
 	}
+	for _, s := range d.streams {
+		if in.More && (s.video != nil || s.audio != nil) {
+			out.Declared++
+		}
+	}
 	out.Untimed = !d.in.clock.timed && (!in.More || len(own) > 0)
 	d.runs.End(out, in.More, in.More && slices.ContainsFunc(d.streams, (*stream).keyInDoubt))
 	return nil

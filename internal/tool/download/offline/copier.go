@@ -4,15 +4,16 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"log/slog"
 	"slices"
-	"sync"
 	"time"
 
-	"github.com/hlsplay/hlsplay/fetch"
-	"github.com/hlsplay/hlsplay/internal/control/marker"
+	"github.com/hlsplay/hlsplay/internal/control/choice"
+	"github.com/hlsplay/hlsplay/internal/control/recovery"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
+	"github.com/hlsplay/hlsplay/internal/control/supply"
+	"github.com/hlsplay/hlsplay/internal/control/walk"
+	"github.com/hlsplay/hlsplay/internal/listed"
+	"github.com/hlsplay/hlsplay/internal/playback/loss"
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/player"
 )
@@ -41,192 +42,141 @@ type WriteError struct{ error }
 // Unwrap returns the cause.
 func (e WriteError) Unwrap() error { return e.error }
 
-// copier runs a job. One goroutine owns it; loaders and trackers send it results.
+// copier runs a job, on one goroutine. Tasks load the segments and save them.
 type copier struct {
-	*Stream
-	Job
-	store   store
-	markers marker.Tracker // of the main playlist
-	end     time.Duration  // zero if there is none
-
-	workers sync.WaitGroup
-	loading int
-	loaded  chan *task
-	news    chan news
+	stream   *Stream
+	supply   *supply.Supply
+	job      Job
+	archives []*archive // one for each rendition, in the supply's order
+	joining  walk.Joining
+	end      listed.Time
+	began    time.Time
 }
 
-// task is an entry in the making. Its loader owns it until it is sent back.
-type task struct {
-	entry    Entry
-	transfer fetch.Info
-	at       spot
-	err      error
-	done     bool // belongs to the copier
-}
-
-// Copy copies until the stream, the duration of its options or ctx ends. Call it once.
+// Copy copies until the stream, the duration of its options or ctx ends. It closes the stream.
 func (s *Stream) Copy(ctx context.Context, job Job) error {
-	c := &copier{Stream: s, Job: job, loaded: make(chan *task), news: make(chan news)}
-	c.store.fs, c.store.dir, c.store.shared = job.FS, job.Dir, map[string]bool{}
-	ctx, cancel := context.WithCancel(ctx)
-	defer c.workers.Wait()
-	defer cancel()
-	c.place()
-	for _, f := range c.followers {
-		if f.window.Live() {
-			c.workers.Go(func() { f.track(ctx, func(n news) { send(ctx, c.news, n) }) })
-		}
+	c := &copier{stream: s, supply: s.supply, job: job, end: listed.Never, began: time.Now()}
+	files := &store{fs: job.FS, dir: job.Dir, shared: map[string]bool{}}
+	for i, r := range s.supply.Renditions() {
+		c.archives = append(c.archives, newArchive(s, r, s.plan.sources[i].Name, files, job.Saved[i]))
 	}
-	err := c.run(ctx)
-	if _, unwritten := errors.AsType[WriteError](err); unwritten || !c.Live {
+	s.onMissing = func(missing supply.Missing) {
+		c.archives[missing.Rendition.Slot].addHole(missing)
+	}
+	s.supply.SetRecovery(recovery.Policy{SkipMissing: s.options.SkipMissing, Unpaced: true, LiveTimeout: job.Outage, Standstill: job.Standstill})
+	defer s.Close()
+	c.place()
+	err := publicError(c.run(ctx))
+	s.Close() // It waits for the files that are being written.
+	if _, unwritten := errors.AsType[WriteError](err); unwritten || !job.Live {
 		return err
 	}
-	return cmp.Or(c.markStragglers(), err)
+	return cmp.Or(c.commit(), c.commitLags(), err)
+}
+
+// place finds where each playlist begins: after what has been saved, or else at the start.
+func (c *copier) place() {
+	bookmarks := make(map[choice.Key]reload.Bookmark)
+	for i, a := range c.archives {
+		if saved := c.job.Saved[i]; len(saved) > 0 {
+			bookmarks[a.rendition.Key()] = saved[len(saved)-1].bookmark()
+		}
+	}
+	c.supply.Resume(bookmarks, c.job.Live)
+	w, main := c.supply.Listing().Window(), c.archives[0].rendition
+	target := walk.Target{Kind: walk.AtPosition, Position: w.Origin.Add(c.job.Start)}
+	if w.Live() && !c.job.FromStart {
+		target.Kind = walk.AtLive
+	}
+	start, _ := target.Locate(w, nil, w.HoldBack(false))
+	if saved := c.job.Saved[0]; len(saved) > 0 {
+		c.joining.At = listed.Time(saved[0].Position)
+	} else {
+		main.Place(walk.MarkAt(main.Target(), start.Add(time.Millisecond), walk.NoParts))
+		c.joining.At = main.Mark().Position
+	}
+	if c.job.Live {
+		start = c.joining.At
+	}
+	if duration := c.stream.options.Duration; duration > 0 {
+		c.end = start.Add(min(duration, listed.Never.Offset()) - time.Millisecond)
+	}
+	for _, wish := range c.stream.plan.unmet {
+		c.stream.emit(player.Warning{Code: player.WarnNoSuchRendition, Stream: c.archives[0].name(), Message: "the stream has no " + wish})
+	}
 }
 
 func (c *copier) run(ctx context.Context) error {
 	for {
-		c.dispatch(ctx)
-		if progressed, err := c.commit(); err != nil {
-			return err
-		} else if progressed {
-			continue
+		c.stream.poll(supply.Reach{Until: c.end, End: c.end})
+		for _, a := range c.archives {
+			if a.rendition.Phase() == walk.Unplaced && !c.supply.Status().Finished {
+				c.supply.Join(a.rendition, c.joining, false)
+			}
+			a.collect()
 		}
-		if !slices.ContainsFunc(c.followers, c.unfinished) {
-			return nil
-		}
-		if err := c.wait(ctx); err != nil {
+		if err := c.commit(); err != nil {
 			return err
 		}
-	}
-}
-
-func send[T any](ctx context.Context, to chan<- T, value T) {
-	if ctx.Err() == nil { // What a cancelled request brings is no news of the stream.
-		select {
-		case to <- value:
-		case <-ctx.Done():
+		c.request()
+		if err := c.supply.Status().Err; !slices.ContainsFunc(c.archives, func(a *archive) bool { return a.busy() || err == nil && !a.requester.Exhausted(c.end) }) {
+			return err
+		}
+		if err := c.stream.wait(ctx); err != nil {
+			return err
 		}
 	}
 }
 
-func (c *copier) wait(ctx context.Context) error {
-	select {
-	case t := <-c.loaded:
-		t.done, c.loading = true, c.loading-1
-		return nil
-	case n := <-c.news:
-		return c.hear(n)
-	case <-ctx.Done():
-		return ctx.Err()
+// request starts loads, earliest first, so that the playlists advance together.
+func (c *copier) request() {
+	options := &c.stream.options
+	limits := walk.Limits{Concurrency: options.Concurrency, MaxBuffer: listed.Never.Offset(), MaxBytes: options.MaxBufferBytes}
+	waiting := slices.DeleteFunc(slices.Clone(c.archives), func(a *archive) bool { return a.rendition.Mark().Playlist == nil })
+	for len(waiting) > 0 && !c.supply.Status().Finished {
+		next := slices.MinFunc(waiting, func(a, b *archive) int { return cmp.Compare(a.rendition.Mark().Position, b.rendition.Mark().Position) })
+		all := c.inFlight()
+		if all.Requests >= limits.Concurrency {
+			return
+		}
+		if !c.admits(next, limits, all) || !next.requester.Advance(supply.Conditions{Text: next.isText()}) {
+			waiting = slices.DeleteFunc(waiting, func(a *archive) bool { return a == next })
+		}
 	}
 }
 
-// place puts all playlists on one time, and finds where each begins.
-func (c *copier) place() {
-	main := c.followers[0]
-	start := main.window.Origin + c.Start
-	if w := main.window; w.Live() {
-		if latest := max(w.End()-w.HoldBack(false), w.Origin); !c.FromStart || start > latest {
-			start = latest
-		}
-	}
-	if saved := c.Saved[0]; len(saved) > 0 {
-		main.resume(saved)
-		if c.Live {
-			start = saved[0].Position
-		}
-	} else if main.startAt(start); c.Live {
-		start = main.position
-	}
-	if c.options.Duration > 0 {
-		c.end = start + c.options.Duration
-	}
-	for i, f := range c.followers[1:] {
-		if saved := c.Saved[i+1]; len(saved) > 0 {
-			f.resume(saved)
-			continue
-		}
-		f.move(reload.Align(f.window, main.window))
-		if f.startAt(main.position); len(c.Saved[0]) > 0 {
-			f.startAt(c.Saved[0][0].Position)
-		}
-	}
-	c.markers.Update(main.window.Media, main.window.Origin)
-	for _, wish := range c.plan.unmet {
-		c.emit(player.Warning{Code: player.WarnNoSuchRendition, Stream: main.name(), Message: "the stream has no " + wish})
-	}
+func (c *copier) admits(a *archive, limits walk.Limits, all walk.InFlight) bool {
+	candidate := a.rendition.Candidate()
+	candidate.Parallelism = limits.Concurrency
+	// What waits behind a slow segment is loaded again after a kill. A live window cannot wait.
+	backedUp := candidate.Pending.Count+len(a.queue) >= 2*limits.Concurrency && !a.rendition.Mark().Playlist.Window().Live()
+	ok, _ := walk.Admit(limits, all, candidate)
+	return ok && !backedUp && !a.requester.Exhausted(c.end) && !a.requester.Recovering()
 }
 
-func (c *copier) emit(event player.Event) {
-	if c.options.Logger != nil {
-		c.options.Logger.Log(context.Background(), slog.LevelDebug, event.String())
-	}
-	if c.options.OnEvent != nil {
-		c.options.OnEvent(event)
-	}
-}
-
-// hear takes in a reload. Its error means that the stream has broken off.
-func (c *copier) hear(n news) error {
-	f, now := n.follower, time.Now()
-	if n.Err != nil {
-		c.emit(player.RequestFailed{Stream: f.name(), Err: n.Err})
-		if f.grewAt = now; f.failingSince.IsZero() {
-			f.failingSince = now
-		}
-		if c.Outage >= 0 && now.Sub(f.failingSince) > c.Outage {
-			return c.lose(f, n.Err)
-		}
-		return nil
-	}
-	f.window, f.failingSince = n.Window.Moved(f.shift), time.Time{}
-	if f == c.followers[0] {
-		c.markers.Update(f.window.Media, f.window.Origin)
-		c.markers.Prune(min(f.position, f.window.Origin) - time.Hour)
-	}
-	if n.Changed {
-		f.grewAt = now
-	} else if c.Standstill >= 0 && now.Sub(f.grewAt) > c.Standstill {
-		return c.lose(f, fmt.Errorf("playlist %s: %w for %v", f.name().URL, player.ErrStalled, c.Standstill))
-	}
-	return nil
-}
-
-// lose gives up on a live playlist.
-func (c *copier) lose(f *follower, cause error) error {
-	switch {
-	case f.abandoned || c.pastEnd(f):
-	case f.essential():
-		return cause
-	default:
-		f.abandoned = true
-		c.queueHole(f, max(c.followers[0].position-f.position, 0), cause)
-	}
-	return nil
-}
-
-// UsualLag is how many target durations a live playlist may be behind the others.
-const UsualLag = 2
-
-// ErrLagging is why the end of a recording lacks a rendition.
-var ErrLagging = errors.New("the live playlist failed or stood still while others went on")
-
-// markStragglers gives a hole to each playlist that a recording has left behind.
-func (c *copier) markStragglers() error {
-	var end, target time.Duration
-	for _, f := range c.followers {
-		if f.essential() {
-			end, target = max(end, f.committed()), max(target, f.window.Target())
+func (c *copier) inFlight() (all walk.InFlight) {
+	for _, a := range c.archives {
+		for _, l := range a.rendition.Loads() {
+			if all.Bytes += l.Size(); l.Loading() {
+				all.Requests++
+			}
 		}
 	}
-	for i, f := range c.followers {
-		waiting := len(f.queue) == 0 && f.window.Live() && f.next >= f.window.Next() && !c.pastEnd(f)
-		behind := end - f.position
-		if f.abandoned && behind > 0 || waiting && behind/UsualLag > max(target, f.window.Target()) {
-			hole := f.hole(behind)
-			hole.URL, hole.Cause = f.name().URL, ErrLagging.Error()
-			if err := c.Commit(i, hole); err != nil {
+	return all
+}
+
+// commit hands over the entries that are saved and have none before them that is not.
+func (c *copier) commit() error {
+	for i, a := range c.archives {
+		for {
+			entry, ok, err := a.pop()
+			if !ok {
+				break
+			}
+			if err == nil {
+				err = c.job.Commit(i, entry)
+			}
+			if err != nil {
 				return WriteError{err}
 			}
 		}
@@ -234,166 +184,20 @@ func (c *copier) markStragglers() error {
 	return nil
 }
 
-func (c *copier) pastEnd(f *follower) bool { return c.end > 0 && f.position >= c.end-time.Millisecond }
-
-func (c *copier) unfinished(f *follower) bool {
-	return len(f.queue) > 0 || !f.abandoned && !c.pastEnd(f) && (f.window.Live() || f.next < f.window.Next())
-}
-
-// dispatch starts loads, earliest first, so that the playlists advance together.
-func (c *copier) dispatch(ctx context.Context) {
-	for c.loading < c.options.Concurrency {
-		var first *follower
-		for _, f := range c.followers {
-			if c.ready(f) && (first == nil || f.position < first.position) {
-				first = f
-			}
+// commitLags gives a hole to each playlist that a recording has left behind.
+func (c *copier) commitLags() error {
+	standings := make([]loss.Standing, len(c.archives))
+	for i, a := range c.archives {
+		standings[i] = a.standing(c.end, c.began)
+	}
+	for i, hole := range new(loss.Ledger).Lagging(standings) {
+		if hole.Duration == 0 {
+			continue
 		}
-		if first == nil {
-			return
+		a := c.archives[i]
+		if err := c.job.Commit(i, Entry{Sequence: a.sequence, Position: hole.Position, Duration: hole.Duration, Period: a.period, URL: hole.URL, Cause: hole.Cause}); err != nil {
+			return WriteError{err}
 		}
-		c.advance(ctx, first)
-	}
-}
-
-func (c *copier) ready(f *follower) bool {
-	if f.abandoned || c.pastEnd(f) || f.next >= f.window.Next() {
-		return false
-	}
-	// What waits behind a slow segment is loaded again after a kill. A live window cannot wait.
-	if len(f.queue) >= 2*c.options.Concurrency && !f.window.Live() {
-		return false
-	}
-	// Only the main playlist knows what is an ad.
-	main, segment := c.followers[0].window, f.window.At(f.next)
-	return !c.options.SkipAdBreaks || !main.Live() || segment == nil || f.position+segment.Duration/2 <= main.Edge()
-}
-
-// advance deals with a playlist's next segment.
-func (c *copier) advance(ctx context.Context, f *follower) {
-	w := f.window
-	if f.next < w.First {
-		f.next = w.First
-		c.queueHole(f, max(w.Origin-f.position, 0), player.ErrLeftWindow)
-		return
-	}
-	segment := w.At(f.next)
-	start := w.StartOf(segment)
-	f.next, f.position = f.next+1, start+segment.Duration
-	if c.options.SkipAdBreaks && c.inAdBreak(start+segment.Duration/2) {
-		f.spliced = true
-		return
-	}
-	t := &task{at: spot{w, segment}, entry: Entry{
-		Sequence: segment.Sequence, Position: start, Duration: segment.Duration, Period: w.Period(segment),
-		Discontinuity: f.spliced || segment.Discontinuity || w.Period(segment) != f.period, Date: segment.Date,
-	}}
-	if !c.options.SkipAdBreaks {
-		t.entry.Tags = cueTags(segment) + c.rangeTags(f)
-	}
-	f.queue, f.period, f.spliced, f.count = append(f.queue, t), t.entry.Period, false, f.count+1
-	c.loading++
-	stem := fmt.Sprintf("%s-%06d", f.Name, f.count)
-	c.workers.Go(func() {
-		t.err = c.load(ctx, f.backups, t, stem)
-		send(ctx, c.loaded, t)
-	})
-}
-
-func (c *copier) queueHole(f *follower, duration time.Duration, cause error) {
-	entry := f.hole(duration)
-	f.queue, f.position, f.count = append(f.queue, &task{entry: entry, err: cause, done: true}), f.position+duration, f.count+1
-}
-
-func (c *copier) inAdBreak(position time.Duration) bool {
-	return slices.ContainsFunc(c.markers.Breaks(), func(b marker.Break) bool {
-		return b.At <= position && (position < b.Until || !b.HasEnd)
-	})
-}
-
-// rangeTags returns the main playlist's date ranges that have begun and are new or changed.
-func (c *copier) rangeTags(f *follower) (tags string) {
-	if f != c.followers[0] {
-		return ""
-	}
-	for _, r := range c.markers.Ranges() {
-		if r.At >= f.position {
-			break
-		}
-		key := fmt.Sprint(r.DateRange.ID, r.HasEnd, len(r.DateRange.SCTE35In))
-		if !f.ranges[key] {
-			f.ranges[key] = true
-			tags += rangeTag(&r.DateRange)
-		}
-	}
-	return tags
-}
-
-func (c *copier) load(ctx context.Context, from *backups, t *task, stem string) error {
-	result, at, err := from.persist(ctx, t.at)
-	if err != nil {
-		return err
-	}
-	defer result.Release()
-	t.transfer = result.Info
-	if damage := cutOff(result.Format, result.Data); damage != "" && !at.window.IFramesOnly {
-		t.entry.Damage, t.entry.URL = damage, fetch.Redact(at.segment.URL)
-	}
-	if err := c.store.save(&t.entry, stem, at.segment.Keys, result); err != nil {
-		return WriteError{err}
 	}
 	return nil
-}
-
-// commit hands over the entries that are done and have none before them that is not.
-func (c *copier) commit() (progressed bool, err error) {
-	for i, f := range c.followers {
-		for len(f.queue) > 0 && f.queue[0].done {
-			t := f.queue[0]
-			f.queue, progressed = f.queue[1:], true
-			if err := c.judge(f, t); err != nil {
-				return false, err
-			}
-			if err := c.Commit(i, t.entry); err != nil {
-				return false, WriteError{err}
-			}
-		}
-	}
-	return progressed, nil
-}
-
-// judge tells of a task's outcome, and decides whether a failure ends the copy.
-func (c *copier) judge(f *follower, t *task) error {
-	e := &t.entry
-	url := ""
-	if t.at.segment != nil {
-		url = fetch.Redact(t.at.segment.URL)
-	}
-	if t.err == nil {
-		c.emit(player.SegmentLoaded{Stream: f.name(), URL: url, Segment: t.at.segment, Part: -1, Position: e.Position, Duration: e.Duration, Transfer: t.transfer})
-		return nil
-	}
-	if _, ok := errors.AsType[WriteError](t.err); ok {
-		return t.err
-	}
-	missing := player.MediaMissing{Stream: f.name(), URL: url, Position: e.Position, Duration: e.Duration, Gap: errors.Is(t.err, errGap)}
-	if e.URL = url; !missing.Gap {
-		e.Cause, missing.Err = t.err.Error(), t.err
-		if !c.maySkip(f, t.err) {
-			return &player.SegmentError{Stream: f.name(), URL: url, Position: e.Position, Err: t.err}
-		}
-	}
-	c.emit(missing)
-	return nil
-}
-
-// maySkip reports whether the copy goes on without a segment. It does not if the
-// rest would fail alike, as after a wrong key for the very first.
-func (c *copier) maySkip(f *follower, cause error) bool {
-	_, locked := errors.AsType[*player.DRMError](cause)
-	first := f.count == len(f.queue)+1
-	if locked || errors.Is(cause, fetch.ErrForbiddenScheme) || first && errors.Is(cause, player.ErrWrongKey) {
-		return false
-	}
-	return c.Live || c.options.SkipMissing || !f.essential() || errors.Is(cause, ErrEmpty)
 }

@@ -1,6 +1,7 @@
 package offline
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -46,25 +47,16 @@ func wishOf(s player.Selection) choice.Wish {
 	return choice.Wish{Mode: choice.Mode(s.Mode), Name: s.Name, Languages: s.Languages, Characteristics: s.Characteristics}
 }
 
-// newPlan chooses what to copy. In its variants and renditions, each URL is the
-// name of a source.
-func newPlan(all *playlist.Multivariant, o *player.Options, everything bool) (*plan, error) {
-	eligible := choice.Eligible(all.Variants, choice.Limits{MaxWidth: o.MaxWidth, MaxHeight: o.MaxHeight, MaxBandwidth: o.MaxBandwidth, Supports: o.SupportsCodec})
-	if len(eligible) == 0 {
-		return nil, player.ErrNoVariant
-	}
-	offered := make([]playlist.Variant, len(eligible))
-	for i, variant := range eligible {
-		offered[i] = *variant
-	}
-	picked := eligible[min(max(o.Variant(offered), 0), len(eligible)-1)]
+// newPlan chooses what to copy beside the variant that the caller has picked. In
+// its variants and renditions, each URL is the name of a source.
+func newPlan(all *playlist.Multivariant, picked *playlist.Variant, limits choice.Limits, o *player.Options, everything bool) *plan {
 	p := new(plan)
 	if everything {
-		p.addAll(all, picked, eligible)
+		p.addAll(all, picked, choice.Eligible(all.Variants, limits))
 	} else {
 		p.addChosen(choice.NewPlan(all, picked, choice.Wishes{Video: wishOf(o.Video), Audio: wishOf(o.Audio), Subtitles: wishOf(o.Subtitles)}))
 	}
-	return p, nil
+	return p
 }
 
 func (p *plan) addChosen(chosen choice.Plan) {
@@ -150,35 +142,67 @@ func groupOf(variant *playlist.Variant, kind playlist.RenditionType) string {
 	return variant.ClosedCaptions
 }
 
-// urlsIn returns where a multivariant playlist has the source and its backups.
-func (s *source) urlsIn(all *playlist.Multivariant) []string {
+// under returns where the sources are when the picked variant is loaded from one
+// of its copies. Each source's slot is its index.
+func (p *plan) under(all *playlist.Multivariant, picked *playlist.Variant) choice.Plan {
+	located := choice.Plan{Variant: picked}
+	column := slices.Index(copiesOf(picked, all.Variants, picked.PathwayID), picked)
+	for i, s := range p.sources {
+		variant := picked
+		if s.variant != p.sources[0].variant {
+			variant = s.copyIn(all, picked.PathwayID, column)
+		}
+		url := cmp.Or(s.urlUnder(all, variant), s.url)
+		if i == 0 {
+			located.Main.URL = url
+		} else {
+			located.Extra = append(located.Extra, choice.Source{Key: choice.Key{Role: choice.Role(s.Role), Slot: i}, URL: url})
+		}
+	}
+	return located
+}
+
+// copiesOf returns a variant's equivalents on a pathway.
+func copiesOf(variant *playlist.Variant, variants []playlist.Variant, pathway string) (copies []*playlist.Variant) {
+	for i := range variants {
+		if variants[i].PathwayID == pathway && choice.Equivalent(&variants[i], variant) {
+			copies = append(copies, &variants[i])
+		}
+	}
+	return copies
+}
+
+// copyIn returns the copy of a source's variant that goes with a pathway, and with
+// the picked variant's place among its own backups.
+func (s *source) copyIn(all *playlist.Multivariant, pathway string, column int) *playlist.Variant {
 	variants := all.Variants
 	if s.Role == player.RoleIFrames {
 		variants = all.IFrameVariants
 	}
-	var urls []string
-	add := func(url string) {
-		if url != "" && !slices.Contains(urls, url) {
-			urls = append(urls, url)
-		}
+	if copies := copiesOf(s.variant, variants, pathway); len(copies) > 0 {
+		return copies[max(column, 0)%len(copies)]
 	}
-	for i := range variants {
-		variant, want := &variants[i], s.rendition
-		if !choice.Equivalent(variant, s.variant) {
+	return s.variant
+}
+
+// urlUnder returns the source's playlist under a copy of its variant, or nothing.
+func (s *source) urlUnder(all *playlist.Multivariant, variant *playlist.Variant) string {
+	want := s.rendition
+	if want == nil {
+		return variant.URL
+	}
+	var alike []string
+	for i := range all.Renditions {
+		r := &all.Renditions[i]
+		if r.Type != want.Type || r.GroupID != groupOf(variant, r.Type) || r.Language != want.Language {
 			continue
 		}
-		if want == nil {
-			add(variant.URL)
-			continue
-		}
-		group := slices.DeleteFunc(slices.Clone(all.Renditions), func(r playlist.Rendition) bool {
-			return r.Type != want.Type || r.GroupID != groupOf(variant, r.Type) || r.Language != want.Language
-		})
-		for _, r := range group {
-			if r.Name == want.Name || len(group) == 1 {
-				add(r.URL)
-			}
+		if alike = append(alike, r.URL); r.Name == want.Name {
+			return r.URL
 		}
 	}
-	return urls
+	if len(alike) == 1 {
+		return alike[0]
+	}
+	return ""
 }

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/control/interstitial"
+	"github.com/hlsplay/hlsplay/internal/control/marker"
+	"github.com/hlsplay/hlsplay/internal/listed"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -217,6 +219,27 @@ func cueTags(segment *playlist.Segment) string {
 }
 
 func mayBeURL(text string) bool { return strings.Contains(text, "://") || strings.Contains(text, "?") }
+
+// rangeTags remembers which date range tags a playlist of the copy has.
+type rangeTags map[string]bool
+
+// before returns the lines of the ranges that begin before a position, and are
+// new or have changed.
+func (written *rangeTags) before(markers *marker.Tracker, position listed.Time) (lines string) {
+	if *written == nil {
+		*written = make(rangeTags)
+	}
+	for _, r := range markers.Ranges() {
+		if listed.Time(r.At) >= position {
+			break
+		}
+		if key := fmt.Sprint(r.DateRange.ID, r.HasEnd, len(r.DateRange.SCTE35In)); !(*written)[key] {
+			(*written)[key] = true
+			lines += rangeTag(&r.DateRange)
+		}
+	}
+	return lines
+}
 
 // rangeTag returns the line of a date range, or nothing for one that needs the origin.
 func rangeTag(r *playlist.DateRange) string {
