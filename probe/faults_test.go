@@ -38,6 +38,22 @@ func TestFaultsAreFoundAndNothingElse(t *testing.T) {
 	}
 }
 
+// Under DRM no player runs, and the probe demuxes for itself.
+func TestFaultsOfMediaAreFoundUnderDRMToo(t *testing.T) {
+	for _, f := range mediaFaults {
+		t.Run(f.name, func(t *testing.T) {
+			onBench(t, func(b *bench) {
+				if f.setUp(b); b.src == "" {
+					b.serve(hlstest.Stream{})
+				}
+				b.underDRM("SAMPLE-AES")
+				b.options.Ignore = []string{"missing-pcr"} // It is looked for in every segment then.
+				assertRules(b.t, b.run(), strings.Fields(f.rules)...)
+			})
+		})
+	}
+}
+
 func TestEachRuleHasAFault(t *testing.T) {
 	// These need a watcher, or media that hlstest cannot make. They and Apple's have tests of their own.
 	elsewhere := []string{"live-ended", "picture-black", "picture-frozen", "audio-silent", "track-starts-late", "video-range-mismatch", "hevc-in-mpegts"}

@@ -8,6 +8,7 @@ import (
 	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/pace"
+	"github.com/hlsplay/hlsplay/internal/playback/extract"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
@@ -117,7 +118,7 @@ func (r *iframeReader) demux(result *load.Result) ([]player.TrackSpan, []demux.P
 	if result.Format != demux.FMP4 && result.Format != demux.MPEGTS {
 		return nil, nil, nil
 	}
-	demuxer, err := newDemuxer(result, r.format)
+	demuxer, err := extract.NewDemuxer(result, r.format)
 	if err != nil {
 		return nil, nil, err
 	}

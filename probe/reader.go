@@ -1,26 +1,21 @@
 package probe
 
 import (
+	"cmp"
 	"context"
 	"slices"
-	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
-	"github.com/hlsplay/hlsplay/internal/format/demux/fmp4"
-	"github.com/hlsplay/hlsplay/internal/format/demux/mpegts"
-	"github.com/hlsplay/hlsplay/internal/format/demux/packed"
-	"github.com/hlsplay/hlsplay/internal/format/demux/webvtt"
 	"github.com/hlsplay/hlsplay/internal/pace"
+	"github.com/hlsplay/hlsplay/internal/playback/extract"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )
-
-// inspectInterval separates the looks at the packets of a live playlist.
-const inspectInterval = time.Minute
 
 // segmentReader loads and demuxes the segments of one playlist without a player. It
 // takes what no player does: media under DRM, playlists past the limit of players,
@@ -30,16 +25,24 @@ type segmentReader struct {
 	subject *subject
 	loader  keylessLoader
 
-	demuxer demux.Demuxer     // nil between runs of consecutive segments
-	last    *playlist.Segment // of the run
-	// open is the summary of last, whose final frame may only come with the next segment.
-	open      *segmentSummary
+	memory *extract.Memory
+	reader *extract.Reader
+	// last is the newest of the run of consecutive segments, or nil between runs. Its
+	// final frame may only come with the next segment.
+	last      *player.SegmentLoaded
 	video     *media.Track // the last seen, for a run that begins with no parameter sets
 	stillness stillnessCheck
 }
 
 func (s *survey) newSegmentReader(sub *subject) *segmentReader {
-	return &segmentReader{survey: s, subject: sub, loader: keylessLoader{s.client, s.newLoader()}}
+	role, memory := choice.Main, &extract.Memory{}
+	if sub.Kind == KindSubtitles {
+		role = choice.Subtitles
+	}
+	return &segmentReader{
+		survey: s, subject: sub, loader: keylessLoader{s.client, s.newLoader()},
+		memory: memory, reader: extract.NewReader(memory, role, 0, true),
+	}
 }
 
 func (r *segmentReader) window() (w *reload.Window) {
@@ -80,177 +83,115 @@ func (r *segmentReader) keepReading(ctx context.Context) {
 
 func (r *segmentReader) load(ctx context.Context, w *reload.Window, segment *playlist.Segment) (*load.Result, error) {
 	return r.loader.load(ctx, load.Job{
-		Parent: w.URL, Segment: segment, Live: w.Live(), Text: r.subject.Kind == KindSubtitles, Decorate: r.survey.decorator(r.subject),
+		Parent: w.URL, Segment: segment, Live: w.Live(), IFrame: w.IFramesOnly, Text: r.subject.Kind == KindSubtitles, Decorate: r.survey.decorator(r.subject),
 	})
 }
 
 func (r *segmentReader) read(ctx context.Context, w *reload.Window, segment *playlist.Segment) {
 	sub := r.subject
-	if last := r.last; last != nil && (segment.Gap || !continues(last, segment)) {
+	if r.last != nil && (segment.Gap || segment.Discontinuity || segment.Sequence != r.last.Segment.Sequence+1) {
 		r.endRun()
 	}
-	next := &segmentSummary{}
-	next.SegmentLoaded = player.SegmentLoaded{URL: fetch.Redact(segment.URL), Segment: segment, Part: -1, Position: w.StartOf(segment).Offset(), Duration: segment.Duration}
+	next := &player.SegmentLoaded{URL: fetch.Redact(segment.URL), Segment: segment, Part: -1, Position: w.StartOf(segment).Offset(), Duration: segment.Duration}
 	missing := player.MediaMissing{URL: next.URL, Position: next.Position, Duration: next.Duration, Gap: segment.Gap}
 	if segment.Gap {
 		r.check(func() violations { return sub.missing(missing) })
 		return
 	}
 	result, err := r.load(ctx, w, segment)
-	defer result.Release()
 	if err == nil {
-		next.Transfer, next.Container, next.problems = result.Info, string(result.Format), result.Problems
-		err = r.demux(result, next)
-	}
-	switch {
-	case ctx.Err() != nil:
-	case err != nil:
-		r.endRun()
-		missing.Err = err
-		r.check(func() violations { return slices.Concat(sub.mediaRequestFailed(err), sub.missing(missing)) })
-	case isOpaque(result):
-		r.endRun()
-		r.check(func() violations {
-			r.survey.segmentLoaded(sub, &next.SegmentLoaded)
-			sub.media.noteSize(newMeasuredSegment(&next.SegmentMeasured), sub.window)
-			sub.media.describe(sub.Playlist)
-			return nil
-		})
-	default:
-		r.publish()
-		r.last, r.open = segment, next
-		r.survey.book.locked(func() { r.survey.segmentLoaded(sub, &next.SegmentLoaded) })
-	}
-}
-
-// continues reports whether one demuxer can read two segments in turn.
-func continues(last, next *playlist.Segment) bool {
-	sameInit := last.Init == next.Init || last.Init != nil && next.Init != nil && last.Init.URL == next.Init.URL && last.Init.Range == next.Init.Range
-	return next.Sequence == last.Sequence+1 && !next.Discontinuity && sameInit
-}
-
-// demux adds a segment's samples to its summary, and those that began earlier to
-// the open one.
-func (r *segmentReader) demux(result *load.Result, next *segmentSummary) (err error) {
-	if len(result.Data) == 0 {
-		return nil
-	}
-	if r.open != nil && r.open.Container != next.Container {
-		r.flush()
-	}
-	if r.demuxer == nil {
-		if r.demuxer, err = newDemuxer(result, r.video); err != nil {
-			r.demuxer = nil
-			return err
+		next.Transfer, next.Container = result.Info, string(result.Format)
+		if isOpaque(result) {
+			r.weigh(next)
+		} else {
+			err = r.demux(result, next, w.IFramesOnly)
 		}
 	}
+	if missing.Err = err; err != nil && ctx.Err() == nil {
+		r.endRun()
+		r.check(func() violations { return slices.Concat(sub.mediaRequestFailed(err), sub.missing(missing)) })
+	}
+}
+
+// weigh takes in a segment of which only the size is known.
+func (r *segmentReader) weigh(e *player.SegmentLoaded) {
+	r.endRun()
+	r.survey.book.locked(func() {
+		sub := r.subject
+		r.survey.segmentLoaded(sub, e)
+		sub.media.noteSize(newMeasuredSegment(&player.SegmentMeasured{SegmentLoaded: *e}), sub.window)
+		sub.media.describe(sub.Playlist)
+	})
+}
+
+// demux hands the checks what a player would tell of a segment. It releases result.
+func (r *segmentReader) demux(result *load.Result, next *player.SegmentLoaded, iframes bool) error {
+	defer r.memory.Recycle()
 	var found violations
-	if result.Format == demux.MPEGTS { // before the demuxer overwrites the packets
+	if result.Format == demux.MPEGTS && !iframes { // before the demuxer overwrites the packets
 		found = checkPackets(result.Data, atSegment(next.URL, next.Position))
 	}
-	var batch demux.Batch
-	if err := r.demuxer.Demux(demux.Input{Data: result.Data, Key: result.Key}, &batch); err != nil {
+	r.reader.Begin(extract.Segment{Duration: next.Duration, IFrames: iframes, Wants: extract.Wants{Plan: &choice.Plan{}}, VideoFormat: r.video})
+	reading, err := r.reader.Read(result, 0)
+	for _, remainder := range reading.Earlier {
+		r.take(remainder)
+	}
+	if err != nil {
 		return err
 	}
-	for _, problem := range batch.Problems {
-		if problem.Earlier && r.open != nil {
-			r.open.problems = append(r.open.problems, problem)
-		} else {
-			next.problems = append(next.problems, problem)
-		}
-	}
-	if r.open != nil {
-		r.open.add(batch.Samples[:batch.Carried], batch.Wraps)
-	}
-	next.add(batch.Samples[batch.Carried:], batch.Wraps)
-	for i := range batch.Samples {
-		if sample := &batch.Samples[i]; sample.Track.Kind == media.Video {
-			r.video = sample.Track
-			found.include(r.stillness.observe(sample, next.Position))
-		}
-	}
-	r.check(func() violations { return found })
+	r.last, r.video = next, cmp.Or(reading.VideoFormat, r.video)
+	r.check(func() violations {
+		r.survey.segmentLoaded(r.subject, next)
+		r.subject.loss.observe(*next)
+		return found
+	})
+	r.take(extract.Remainder{Runs: reading.Runs, Problems: reading.Problems})
+	r.take(reading.End)
 	return nil
 }
 
-// flush gives the open summary the frames that the demuxer has held back.
-func (r *segmentReader) flush() {
-	if r.demuxer != nil && r.open != nil {
-		var held demux.Batch
-		r.demuxer.Flush(&held)
-		r.open.add(held.Samples, held.Wraps)
-		// Elsewhere, a frame that looks cut short may go on in a segment that was not read.
-		if w := r.window(); !w.Live() && r.last.Sequence+1 == endOf(w.Media) {
-			r.open.problems = append(r.open.problems, held.Problems...)
+// take hands the checks some of the last segment, and releases its samples.
+func (r *segmentReader) take(some extract.Remainder) {
+	last, sub := r.last, r.subject
+	var found violations
+	for _, run := range some.Runs {
+		if video := run.Video(); video != nil && last != nil {
+			for i := range video.Samples {
+				s := &video.Samples[i]
+				frame := media.Sample{Track: s.Format, Duration: s.Format.Ticks(s.Duration), Flags: s.Flags, Data: s.Data}
+				found.include(r.stillness.observe(&frame, last.Position))
+			}
 		}
+		run.Release()
 	}
-	r.demuxer = nil
-}
-
-// publish hands the open summary to the checks.
-func (r *segmentReader) publish() {
-	open, sub := r.open, r.subject
-	if r.open = nil; open == nil {
+	if last == nil {
 		return
 	}
-	r.check(func() (found violations) {
-		sub.loss.observe(open.SegmentLoaded)
-		for _, problem := range open.problems {
-			warning := player.Warning{Code: player.WarningCode(problem.Code), Message: problem.Message, URL: open.URL, Position: open.Position}
-			found.include(sub.warned(warning, 0))
+	r.check(func() violations {
+		for _, problem := range some.Problems {
+			found.include(sub.warned(player.Warning{Code: player.WarningCode(problem.Code), Message: problem.Message, URL: last.URL, Position: last.Position}, 0))
 		}
-		found.include(sub.measured(&open.SegmentMeasured))
+		if some.Measured {
+			e := player.SegmentMeasured{SegmentLoaded: *last}
+			for _, span := range some.Spans {
+				e.Tracks = append(e.Tracks, player.TrackSpan(span))
+			}
+			found.include(sub.measured(&e))
+		}
 		return found
 	})
 }
 
 func (r *segmentReader) endRun() {
-	r.flush()
-	r.publish()
+	remainder := r.reader.Close()
+	if w := r.window(); r.last != nil && (w.Live() || r.last.Segment.Sequence+1 < endOf(w.Media)) {
+		remainder.Problems = nil // A frame that looks cut short may go on in a segment that was not read.
+	}
+	r.take(remainder)
+	r.reader.Reset()
+	r.memory.Recycle()
 	r.last, r.stillness = nil, stillnessCheck{}
 	r.check(r.subject.endRun)
-}
-
-// inspect loads the newest MPEG-TS segment that a player has measured once more, to
-// look at its packets. It reports whether there was one. A failure is left to the
-// player to tell.
-func (r *segmentReader) inspect(ctx context.Context) bool {
-	var (
-		w       *reload.Window
-		segment *playlist.Segment
-	)
-	r.survey.book.locked(func() {
-		w = r.subject.window
-		if last := r.subject.media.newest; last != nil && last.container == string(demux.MPEGTS) && last.video != nil {
-			segment = listedAs(w.Media, last.segment.Sequence)
-		}
-	})
-	if segment == nil {
-		return false
-	}
-	result, err := r.loader.load(ctx, load.Job{Parent: w.URL, Segment: segment, Decorate: func(request *fetch.Request) { request.NoRetry = true }})
-	defer result.Release()
-	if err == nil && result.Format == demux.MPEGTS {
-		at := atSegment(fetch.Redact(segment.URL), w.StartOf(segment).Offset())
-		found := checkPackets(result.Data, at)
-		r.check(func() violations {
-			r.subject.count(fetch.Segment, result.Info, false)
-			r.subject.media.packetFaults = found
-			return slices.Concat(found, r.survey.shareLink(r.subject, at, result.Info, segment.Duration))
-		})
-	}
-	return true
-}
-
-// keepInspecting looks at the packets of a live playlist that a player reads.
-func (r *segmentReader) keepInspecting(ctx context.Context) {
-	for rest := reviewInterval; pace.Sleep(ctx, rest); {
-		if r.inspect(ctx) {
-			rest = inspectInterval
-		} else {
-			rest = min(rest+reviewInterval, inspectInterval)
-		}
-	}
 }
 
 // listedAs returns the complete segment with a media sequence number, or nil.
@@ -259,26 +200,4 @@ func listedAs(m *playlist.Media, sequence uint64) *playlist.Segment {
 		return m.Segments[i]
 	}
 	return nil
-}
-
-// newDemuxer returns the demuxer for a result. earlier, which may be nil, stands in
-// where MPEG-TS video has no parameter sets.
-func newDemuxer(result *load.Result, earlier *media.Track) (demux.Demuxer, error) {
-	init := result.Init
-	if format := demux.Sniff(init); format != result.Format && format != demux.Unknown {
-		init = nil // EXT-X-MAP lingers on segments of other formats.
-	}
-	switch result.Format {
-	case demux.FMP4:
-		return fmp4.New(init)
-	case demux.MPEGTS:
-		demuxer, err := mpegts.New(init)
-		if err == nil {
-			demuxer.Prime(earlier)
-		}
-		return demuxer, err
-	case demux.WebVTT:
-		return webvtt.New(init)
-	}
-	return packed.New(), nil
 }
