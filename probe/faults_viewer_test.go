@@ -180,6 +180,10 @@ func TestTwinsOfFaultsDrawNoFinding(t *testing.T) {
 			b.serve(stream)
 			b.options.Ignore = []string{"no-gzip"}
 		},
+		"VOD that begins with a long gap": func(b *bench) {
+			b.serve(hlstest.Stream{Edit: func(s *hlstest.Segment) { s.Gap = s.Index < 3 }})
+			b.options.Duration = 4 * time.Second
+		},
 		"audio a little late":  audioLater(100 * time.Millisecond),
 		"backup nearly level":  backupBehind(3 * time.Second),
 		"cached for a second":  cachedFor("1"),
