@@ -2,6 +2,7 @@ package marker
 
 import (
 	"cmp"
+	"strings"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/format/scte35"
@@ -25,6 +26,8 @@ func (t *Tracker) readRange(r *dateRange) {
 		t.breaks.cancel(command.EventID, r.start.at)
 	case tags.SCTE35Out == nil && (in.In || command.In):
 		t.closeByRange(r, in.In)
+	default:
+		t.readClass(r)
 	}
 
 	inAt := r.until()
@@ -37,6 +40,22 @@ func (t *Tracker) readRange(r *dateRange) {
 	t.placeSplice(&r.splices[0], tags.SCTE35Command, r.start.at)
 	t.placeSplice(&r.splices[1], tags.SCTE35Out, r.start.at)
 	t.placeSplice(&r.splices[2], tags.SCTE35In, inAt)
+}
+
+// readClass takes the breaks that sites mark by a range's CLASS alone: Twitch and
+// Amazon IVS (and so Kick) as stitched ads, and others as the SVTA specifies.
+func (t *Tracker) readClass(r *dateRange) {
+	const svtaCreative = "urn:svta:advertising-wg:ad-creative-signaling"
+	switch class := r.tags.Class; {
+	case strings.HasSuffix(class, "stitched-ad"), class == svtaCreative:
+		if r.end.known || r.tags.PlannedDuration != nil { // No other tag would end it.
+			t.openRange(r, scte35.Splice{Out: true}, nil)
+		}
+	case strings.HasSuffix(class, "stitched-ad-break-start"):
+		t.openRange(r, scte35.Splice{Out: true}, nil)
+	case strings.HasSuffix(class, "stitched-ad-break-end"):
+		t.closeByRange(r, false)
+	}
 }
 
 // meaning trusts an attribute's name if its section is unreadable. A readable
@@ -63,7 +82,14 @@ func (t *Tracker) openRange(r *dateRange, out scte35.Splice, section []byte) {
 	// Of ranges that start together, the shorter ones are ads within the break.
 	length := cmp.Or(planned, r.until()-r.start.at)
 	if b.dateRange != nil && b.dateRange != r {
-		if length <= cmp.Or(b.planned, b.view().Until-b.at) {
+		known := cmp.Or(b.planned, b.view().Until-b.at)
+		better := length > known
+		if b.section == string(section) && out.Duration > 0 {
+			// One message may begin a programme and its first break, and the range of
+			// each carries all of it (4.4.5.1.1). It tells how long the break is.
+			better = (length - out.Duration).Abs() < (known - out.Duration).Abs()
+		}
+		if !better {
 			return
 		}
 		b.closed, b.section = false, ""
