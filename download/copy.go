@@ -59,7 +59,7 @@ func (c *copying) run(ctx context.Context) (brokeOff, err error) {
 	if err != nil {
 		return nil, err
 	}
-	stream, err := c.open(ctx)
+	stream, err := c.open(ctx, &saved)
 	if err != nil {
 		if saved.hasMedia() && c.source.isOver(saved.head.Identity, err) {
 			c.copyState = saved
@@ -125,9 +125,13 @@ func (c *copying) readJournal() (copyState, error) {
 	return saved, nil
 }
 
-func (c *copying) open(ctx context.Context) (stream *offline.Stream, err error) {
+func (c *copying) open(ctx context.Context, saved *copyState) (stream *offline.Stream, err error) {
+	options := c.source.playerOptions(nil)
+	if saved.hasMedia() {
+		options = c.source.playerOptions(&saved.head.Identity)
+	}
 	err = c.source.await(ctx, func() (err error) {
-		if stream, err = offline.Open(ctx, c.source.url, c.source.player, c.allRenditions); err != nil {
+		if stream, err = offline.Open(ctx, c.source.url, options, c.allRenditions); err != nil {
 			return err
 		}
 		main, _ := stream.Main()

@@ -43,7 +43,7 @@ func streamsOf(t *testing.T, path string) []string {
 	return strings.Fields(string(testtool.Run(t, "", "ffprobe", "-v", "error", "-show_entries", "stream=codec_name:stream_tags=language", "-of", "csv=p=0", path)))
 }
 
-func TestDefaultIsHighestBandwidthWithDefaultAudio(t *testing.T) {
+func TestDefaultIsTheBestVariantWithDefaultAudio(t *testing.T) {
 	forEachOutput(t, func(t *testing.T, name string) {
 		r := newRig(t, languages)
 		r.Inject(hlstest.Rule{Path: "main.m3u8"}, hlstest.Rewrite(func(body []byte) []byte {
@@ -51,7 +51,7 @@ func TestDefaultIsHighestBandwidthWithDefaultAudio(t *testing.T) {
 			return bytes.ReplaceAll(body, []byte("INF:BANDWIDTH"), []byte("INF:SCORE=2,BANDWIDTH"))
 		}))
 		result := r.mustRun(name, download.Options{})
-		assert.Equal(t, []string{"a0", "v1"}, sources(t, r.path(name)))
+		assert.Equal(t, []string{"a0", "v0"}, sources(t, r.path(name)))
 		assert.Equal(t, during(0, 6), pictures(t, r.path(name)))
 		assert.InDelta(t, 6, result.Duration.Seconds(), 0.05)
 		assert.Empty(t, result.Holes)

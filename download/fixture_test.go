@@ -77,3 +77,21 @@ func TestUnfinishedDownloadsOfEveryVersionEndAsUndisturbedOnes(t *testing.T) {
 		})
 	}
 }
+
+func TestDownloadOfTheFirstReleaseKeepsItsVariant(t *testing.T) {
+	for folder, name := range map[string]string{"mp4": "out.mp4", "copy": "out.m3u8"} {
+		synctest.Test(t, func(t *testing.T) {
+			stream := withSound
+			stream.Variants = append(stream.Variants[:1:1], hlstest.Variant{Bandwidth: 90_000, Width: 128, Height: 96})
+			r := newRig(t, stream)
+			require.NoError(t, os.CopyFS(r.dir, os.DirFS(filepath.Join("testdata", "journal-1", folder))))
+			options := download.Options{Player: player.Options{Subtitles: player.Selection{Mode: player.SelectAll}}}
+			_, err := r.run(name, options)
+			require.ErrorIs(t, err, download.ErrIncomplete)
+			assert.Equal(t, []string{"a0", "v0"}, sources(t, r.path(name)))
+
+			r.mustRun("new-"+name, options)
+			assert.Equal(t, []string{"a0", "v1"}, sources(t, r.path("new-"+name)))
+		})
+	}
+}

@@ -23,6 +23,9 @@ type identity struct {
 	Segments string `json:"segments"`
 	Variant  string `json:"variant"`
 	Options  string `json:"options"`
+	// ByQuality is unset if the download began when the best variant was that of the
+	// highest bandwidth.
+	ByQuality bool `json:"by_quality,omitempty"`
 }
 
 func digest(text string) string {
@@ -50,9 +53,9 @@ func pathDigest(src string) string {
 }
 
 func (s *source) identify(variant *playlist.Variant, main *playlist.Media) identity {
-	id := identity{Live: main.Live(), Path: pathDigest(s.url), Place: digest(placeOf(s.url)), Options: s.optionsDigest}
+	id := identity{Live: main.Live(), Path: pathDigest(s.url), Place: digest(placeOf(s.url)), Options: s.optionsDigest, ByQuality: true}
 	if variant != nil {
-		id.Variant = digest(fmt.Sprint(variant.Width, variant.Height, variant.Codecs))
+		id.Variant = variantDigest(variant)
 	}
 	if !id.Live {
 		var list []byte
@@ -65,6 +68,10 @@ func (s *source) identify(variant *playlist.Variant, main *playlist.Media) ident
 		id.Segments = digest(string(list))
 	}
 	return id
+}
+
+func variantDigest(variant *playlist.Variant) string {
+	return digest(fmt.Sprint(variant.Width, variant.Height, variant.Codecs))
 }
 
 // segmentName returns the last element of a URL's path, unless that may be signed.

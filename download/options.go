@@ -11,12 +11,10 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/player"
-	"github.com/hlsplay/hlsplay/playlist"
 )
 
-// Options say what to download, and where to. The zero value saves the variant
-// of the highest bandwidth and its default audio as an MP4 file in the current
-// directory.
+// Options say what to download, and where to. The zero value saves the best
+// variant and its default audio as an MP4 file in the current directory.
 type Options struct {
 	// Output is a path that ends in .mp4, .m4a (audio only), .ts, .mp3 or .aac
 	// (audio in that codec), .vtt or .srt (one subtitle track), or .m3u8 (an offline
@@ -31,7 +29,7 @@ type Options struct {
 	// Player sets how to reach the stream, and what to take of it: variant,
 	// renditions, Duration, SkipMissing, SkipAdBreaks. These defaults differ:
 	//
-	//   - Variant is the one of the highest bandwidth, and never adapts.
+	//   - Variant is [player.Best], and never adapts.
 	//   - The zero Subtitles means none.
 	//   - Concurrency is 8, MaxBuffer ten minutes and MaxBufferBytes 32 MiB.
 	//   - LiveTimeout is ten minutes for a playlist that fails. For one that
@@ -142,8 +140,6 @@ func (o *Options) setDefaults(kind format) {
 	p.MaxBufferBytes = cmp.Or(p.MaxBufferBytes, 32<<20)
 	if p.Variant == nil && kind.isText() {
 		p.Variant = player.Worst // Its media serves only to time the cues.
-	} else if p.Variant == nil {
-		p.Variant = highestBandwidth
 	}
 	if unspecified(p.Subtitles) {
 		if p.Subtitles.Mode = player.SelectNone; o.SideSubtitles != "" || kind.isText() {
@@ -160,15 +156,4 @@ func (o *Options) setDefaults(kind format) {
 
 func unspecified(s player.Selection) bool {
 	return s.Mode == player.SelectOne && s.Name == "" && len(s.Languages)+len(s.Characteristics) == 0
-}
-
-// highestBandwidth ignores SCORE, and settles for audio only if there is no video.
-func highestBandwidth(variants []playlist.Variant) int {
-	best := player.Best(variants)
-	for i := player.Worst(variants); i < len(variants); i++ {
-		if variants[i].Bandwidth > variants[best].Bandwidth {
-			best = i
-		}
-	}
-	return best
 }

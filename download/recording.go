@@ -64,7 +64,7 @@ func (r *recording) run(ctx context.Context) (brokeOff, err error) {
 	if err != nil {
 		return nil, err
 	}
-	err = r.open(ctx, saved.last())
+	err = r.open(ctx, saved.identity, saved.last())
 	if saved.last() != nil {
 		return r.resume(ctx, saved, err)
 	}
@@ -74,9 +74,12 @@ func (r *recording) run(ctx context.Context) (brokeOff, err error) {
 	return r.playAnew(ctx)
 }
 
-// open loads the playlists, to go on from a record if that is not nil.
-func (r *recording) open(ctx context.Context, from *record) error {
-	options := r.source.player
+// open loads the playlists, to go on from a record of a saved download if that is not nil.
+func (r *recording) open(ctx context.Context, saved *identity, from *record) error {
+	if from == nil {
+		saved = nil
+	}
+	options := r.source.playerOptions(saved)
 	options.OnEvent, options.OnCheckpoint = r.observe, r.checkpoint
 	options.LiveTimeout = cmp.Or(options.LiveTimeout, defaultLiveTimeout)
 	if from != nil && from.Point != nil {

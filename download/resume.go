@@ -38,7 +38,7 @@ func (r *recording) resume(ctx context.Context, saved history, openErr error) (b
 		brokeOff, err = openErr, r.finish()
 	default:
 		if from != saved.last() {
-			if err := r.open(ctx, from); err != nil {
+			if err := r.open(ctx, saved.identity, from); err != nil {
 				return nil, err
 			}
 			r.log.identity = *saved.identity
@@ -66,7 +66,7 @@ func (r *recording) startOver(ctx context.Context, saved history, cause error) (
 		err = stale.discard()
 	}
 	if err = cmp.Or(err, r.log.remove()); err == nil {
-		err = r.open(ctx, nil)
+		err = r.open(ctx, nil, nil)
 	}
 	if err != nil {
 		return nil, err

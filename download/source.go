@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/pace"
 	"github.com/hlsplay/hlsplay/player"
@@ -107,4 +108,36 @@ func notBegun(err error) bool {
 		return failure.Temporary() || failure.Status != 0 && failure.Status != http.StatusUnauthorized
 	}
 	return errors.Is(err, errNotBegun) || errors.Is(err, reload.ErrEmpty) || errors.Is(err, playlist.ErrNotPlaylist)
+}
+
+// playerOptions returns the options with which to open the stream. saved is the
+// identity of the download to go on with, or nil.
+func (s *source) playerOptions(saved *identity) player.Options {
+	options, byDefault := s.player, s.player.Variant == nil
+	if byDefault {
+		options.Variant = player.Best
+	}
+	if pick := options.Variant; saved != nil && !saved.ByQuality {
+		// It goes on with what was the best when it began.
+		options.Variant = func(variants []playlist.Variant) int {
+			picked, former := pick(variants), formerBest(variants, byDefault)
+			if picked == player.Best(variants) && variantDigest(&variants[former]) == saved.Variant {
+				return former
+			}
+			return picked
+		}
+	}
+	return options
+}
+
+// formerBest returns the variant that the first release took for the best: the
+// last, or by default that of the highest bandwidth whatever its SCORE.
+func formerBest(variants []playlist.Variant, byDefault bool) int {
+	best := choice.FirstEquivalent(variants, &variants[len(variants)-1])
+	for i := player.Worst(variants); byDefault && i < len(variants); i++ {
+		if variants[i].Bandwidth > variants[best].Bandwidth {
+			best = i
+		}
+	}
+	return best
 }

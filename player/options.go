@@ -118,12 +118,10 @@ type CMCD struct {
 // variant are still used.
 type VariantFunc func(variants []playlist.Variant) int
 
-// Best is a [VariantFunc] that picks the best variant and, of its equals, the
-// first listed.
-func Best(variants []playlist.Variant) int {
-	top := &variants[len(variants)-1]
-	return slices.IndexFunc(variants, func(variant playlist.Variant) bool { return choice.Equivalent(&variant, top) })
-}
+// Best is a [VariantFunc] that picks the best variant: by SCORE, then picture size
+// and frame rate, then average and peak bandwidth. An attribute that some of them
+// lack does not count. Of its equals, it picks the first listed.
+func Best(variants []playlist.Variant) int { return choice.Best(variants) }
 
 // Worst is a [VariantFunc] that picks the worst variant, but not an audio-only
 // one if there are others.

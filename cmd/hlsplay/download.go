@@ -27,7 +27,7 @@ func newDownloadCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "download SRC",
 		Short: "Save a stream as MP4, MPEG-TS or an offline copy",
-		Long: `Download saves the variant of the highest bandwidth and its default audio.
+		Long: `Download saves the best variant and its default audio.
 
 The output is whole, or the command says what is missing and exits with 3.
 To resume after Ctrl-C, a kill or a full disk, run the same command again.
