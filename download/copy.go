@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/playback/loss"
+	"github.com/hlsplay/hlsplay/internal/tool/download/audit"
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
 	"github.com/hlsplay/hlsplay/internal/tool/download/offline"
@@ -28,6 +29,9 @@ type copying struct {
 	copyState
 	folder  string // the final path
 	journal journal.Writer[copyRecord]
+
+	ledger loss.Ledger
+	audits []*audit.Playlist // one for each playlist
 }
 
 func newCopying(from *source, dest *destination, meter *meter, allRenditions bool) *copying {
@@ -190,6 +194,9 @@ func (c *copying) commit(playlist int, entry offline.Entry) error {
 	}
 	c.entries[playlist] = append(c.entries[playlist], entry)
 	c.count(playlist, entry)
+	// Reading all of an earlier run at once would keep a live copy from its stream.
+	const mostAtOnce = 16
+	c.audit(playlist, mostAtOnce)
 	return nil
 }
 
@@ -212,6 +219,10 @@ func (c *copying) finish() error {
 			return err
 		}
 	}
+	for i, entries := range c.entries {
+		c.audit(i, len(entries))
+		c.audits[i].End()
+	}
 	entry := []byte(c.head.Multivariant)
 	if len(entry) == 0 {
 		entry = c.head.Playlists[0].Render(c.entries[0], c.folderURL())
@@ -224,8 +235,11 @@ func (c *copying) finish() error {
 
 // seal completes the folder, and puts it in the place of an older copy's.
 func (c *copying) seal() error {
-	if !c.verify(c.draft()) && (!c.head.Identity.Live || !c.hasMedia()) {
-		return fmt.Errorf("%s: files in it have been deleted or changed since they were written", c.draft())
+	if !c.verify(c.draft()) {
+		if !c.head.Identity.Live || !c.hasMedia() {
+			return fmt.Errorf("%s: files in it have been deleted or changed since they were written", c.draft())
+		}
+		c.ledger, c.audits = loss.Ledger{}, nil // They are holes now.
 	}
 	for i, playlist := range c.head.Playlists {
 		if c.head.Multivariant != "" {
@@ -286,26 +300,23 @@ func (c *copying) fail() Result {
 	return result
 }
 
-func (c *copying) result() Result {
-	var ledger loss.Ledger
-	for i, entries := range c.entries {
-		playlist := c.head.Playlists[i]
-		for _, e := range entries {
-			hole := loss.Hole{Kind: loss.Gap, Position: e.Position, Duration: e.Duration, URL: e.URL, Cause: e.Cause}
-			switch {
-			case e.File != "" && e.Damage == "":
-				continue
-			case e.File != "":
-				hole.Kind, hole.Duration, hole.Cause = loss.Damaged, 0, e.Damage
-			case e.Cause == offline.ErrEmpty.Error():
-				hole.Kind = loss.Empty
-			case e.Cause != "":
-				hole.Kind = loss.Missing
-			}
-			ledger.Enter(loss.Rendition{Role: loss.Role(playlist.Role), ID: playlist.Name}, hole)
-		}
+// audit reads up to so many of a playlist's entries that it has not read yet.
+// Those of earlier runs are among them, as the journal has only their files.
+func (c *copying) audit(playlist, most int) {
+	for len(c.audits) <= playlist {
+		c.audits = append(c.audits, audit.New(&c.ledger, c.head.Playlists[len(c.audits)]))
 	}
-	return Result{Holes: holesOf(&ledger), Duration: c.duration(), Live: c.head.Identity.Live}
+	folder := c.draft()
+	if c.finished && !disk.Exists(folder) {
+		folder = c.folder
+	}
+	for a, entries := c.audits[playlist], c.entries[playlist]; most > 0 && a.Done() < len(entries); most-- {
+		a.Add(folder, &entries[a.Done()])
+	}
+}
+
+func (c *copying) result() Result {
+	return Result{Holes: holesOf(&c.ledger), Duration: c.duration(), Live: c.head.Identity.Live}
 }
 
 // treeSize returns the size of a file and of those in a folder.

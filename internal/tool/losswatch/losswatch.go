@@ -24,6 +24,12 @@ var holeOfWarning = map[player.WarningCode]loss.Kind{
 	player.WarnInterstitial:     loss.Absent,
 }
 
+// HoleOf returns the kind of hole that a warning tells of, if it tells of one.
+func HoleOf(code player.WarningCode) (kind loss.Kind, ok bool) {
+	kind, ok = holeOfWarning[code]
+	return kind, ok
+}
+
 // Watcher feeds a ledger. It belongs to the goroutine that gets the events.
 type Watcher struct {
 	ledger *loss.Ledger
@@ -84,7 +90,7 @@ func (w *Watcher) Observe(event player.Event) {
 		}
 		w.ledger.Loaded(w.Rendition(event.Stream), segmentOf(event))
 	case player.SegmentMeasured:
-		w.ledger.Measured(w.Rendition(event.Stream), segmentOf(event.SegmentLoaded), spansOf(event))
+		w.ledger.Measured(w.Rendition(event.Stream), segmentOf(event.SegmentLoaded), Spans(event.Tracks))
 	case player.MediaMissing:
 		hole := loss.Hole{Kind: loss.Gap, Position: event.Position, Duration: event.Duration, URL: event.URL}
 		if !event.Gap {
@@ -112,7 +118,7 @@ func (w *Watcher) reloaded(event player.PlaylistLoaded) {
 }
 
 func (w *Watcher) warned(warning player.Warning) {
-	if kind, ok := holeOfWarning[warning.Code]; ok {
+	if kind, ok := HoleOf(warning.Code); ok {
 		w.ledger.Enter(w.Rendition(warning.Stream), loss.Hole{Kind: kind, Position: warning.Position, URL: warning.URL, Cause: warning.Message})
 	} else if warning.Code == player.WarnEmptySegment {
 		w.ledger.Emptied(w.Rendition(warning.Stream), warning.Message)
@@ -158,8 +164,9 @@ func segmentOf(event player.SegmentLoaded) loss.Segment {
 	}
 }
 
-func spansOf(event player.SegmentMeasured) (spans []loss.Span) {
-	for _, span := range event.Tracks {
+// Spans returns what the ledger needs of a measured segment.
+func Spans(tracks []player.TrackSpan) (spans []loss.Span) {
+	for _, span := range tracks {
 		if kind := span.Track.Kind; kind == media.Video || kind == media.Audio {
 			spans = append(spans, loss.Span{
 				ID: span.Track.ID, Video: kind == media.Video, Samples: span.Samples,
