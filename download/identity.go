@@ -92,6 +92,9 @@ func (o *Options) digest() string {
 	for _, s := range []player.Selection{p.Video, p.Audio, p.Subtitles} {
 		text += fmt.Sprintf(" %d %q %q %q", s.Mode, s.Name, s.Languages, s.Characteristics)
 	}
+	if p.Program != 0 {
+		text += fmt.Sprintf(" program %d", p.Program)
+	}
 	return digest(text)
 }
 

@@ -116,6 +116,7 @@ func (o *Options) check(kind format) error {
 		{kind.isText() && o.SideSubtitles != "", "the output is a subtitle file itself"},
 		{piped && o.wantsSubtitles(), "a pipe cannot carry subtitles"},
 		{copied && o.SideSubtitles != "", "an offline copy keeps subtitles as they are"},
+		{copied && o.Player.Program != 0, "an offline copy keeps all programs"},
 		{copied && o.Interstitials, "an offline copy cannot include interstitials"},
 		{!copied && o.AllRenditions, "only an offline copy can hold all renditions"},
 	} {

@@ -5,7 +5,6 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/internal/control/supply"
-	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
 	"github.com/hlsplay/hlsplay/internal/playback/extract"
 )
 
@@ -15,11 +14,12 @@ type choices struct {
 	video, audio, subtitles Selection
 	limits                  choice.Limits
 	noFailover              bool
+	program                 int
 }
 
 func (o *Options) choices() choices {
 	return choices{
-		variant: o.Variant, video: o.Video, audio: o.Audio, subtitles: o.Subtitles, noFailover: o.NoFailover,
+		variant: o.Variant, video: o.Video, audio: o.Audio, subtitles: o.Subtitles, noFailover: o.NoFailover, program: o.Program,
 		limits: choice.Limits{MaxWidth: o.MaxWidth, MaxHeight: o.MaxHeight, MaxBandwidth: o.MaxBandwidth, Supports: o.SupportsCodec},
 	}
 }
@@ -41,16 +41,6 @@ func (c choices) wants(plan *choice.Plan, subtitleOffset time.Duration) extract.
 		Plan: plan, SubtitleOffset: subtitleOffset,
 		NoVideo: c.video.Mode == SelectNone, NoSubtitles: c.subtitles.Mode == SelectNone, AllAudio: c.audio.Mode == SelectAll,
 	}
-}
-
-func captionLabel(plan *choice.Plan, channel string) demuxed.Label {
-	label := demuxed.Label{Name: channel}
-	for _, rendition := range plan.Captions {
-		if rendition.InstreamID == channel {
-			label.Language, label.Default = rendition.Language, rendition.Default
-		}
-	}
-	return label
 }
 
 // variantLog tells when the main rendition's segments come from another variant.

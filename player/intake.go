@@ -85,7 +85,7 @@ func (in *intake) read(wants extract.Wants, seek *extract.Seek, accepted func(),
 	if err != nil {
 		return readOutcome{failed: true, goesOn: in.recover(err, notify)}
 	}
-	if in.primer.learn(&l.Request, reading.VideoFormat); reading.Verdict != extract.Accepted {
+	if in.primer.learn(&l.Request, &reading); reading.Verdict != extract.Accepted {
 		in.goBack(l, reading.Verdict)
 		return readOutcome{judged: reading.Verdict != extract.NeedParameterSets, needsKeyframe: reading.Verdict == extract.NeedKeyframe}
 	}
@@ -103,7 +103,7 @@ func (in *intake) begin(l *supply.Load, format demux.Format, wants extract.Wants
 	}
 	in.link(l, notify)
 	segment := extract.Segment{Duration: l.Duration, Part: l.Partial != nil, IFrames: l.Window.IFramesOnly, Wants: wants, Seek: seek}
-	segment.VideoFormat, segment.MayPrime = in.primer.formatFor(&l.Request)
+	in.primer.prime(&segment, &l.Request)
 	if l.Switched {
 		segment.Switch = &extract.Switch{SameCut: l.How.SameCut, Tagged: l.Tagged, CanRewind: l.How.CanRewind}
 	}

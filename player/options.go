@@ -38,6 +38,9 @@ type Options struct {
 	SupportsCodec func(codec string) bool
 	// Video, Audio and Subtitles choose among alternative renditions.
 	Video, Audio, Subtitles Selection
+	// Program is the number of the program to play, where a variant's MPEG-TS has
+	// several. The default is the first that is on air.
+	Program int
 	// SubtitleOffset is added to the times of WebVTT cues. It mends a stream
 	// that lacks X-TIMESTAMP-MAP.
 	SubtitleOffset time.Duration

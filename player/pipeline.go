@@ -12,6 +12,7 @@ import (
 	"github.com/hlsplay/hlsplay/internal/listed"
 	"github.com/hlsplay/hlsplay/internal/playback/assemble"
 	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
+	"github.com/hlsplay/hlsplay/internal/playback/extract"
 	"github.com/hlsplay/hlsplay/internal/playback/queue"
 )
 
@@ -51,6 +52,9 @@ type pipeline struct {
 
 // newPipeline returns one that is suspended. interstitial is empty for the primary content.
 func newPipeline(env *environment, entry supply.Entry, interstitial string, wanted choices, policy abr.Policy) (*pipeline, error) {
+	if interstitial != "" {
+		wanted.program = 0 // An asset numbers its programs for itself.
+	}
 	p := &pipeline{env: env, choices: wanted, suspended: true, tracks: queue.New(env.settings.unpaced)}
 	p.placer = assemble.NewPlacer(p.tracks)
 	config := env.settings.supply
@@ -204,7 +208,10 @@ func (p *pipeline) reselect(wanted choices) {
 
 func (p *pipeline) applyChoices() {
 	if p.tracks.WantCaptions(nil); p.choices.subtitles.Mode != SelectNone {
-		p.tracks.WantCaptions(func(channel string) demuxed.Label { return captionLabel(p.supply.Plan(), channel) })
+		p.tracks.WantCaptions(func(channel string) (demuxed.Label, bool) {
+			label, declared := extract.CaptionLabel(p.supply.Plan(), channel)
+			return label, declared || p.choices.subtitles.Mode == SelectAll
+		})
 	}
 	entry := streamOf(p.supply.Catalog().Source())
 	for _, wish := range p.supply.Plan().Unmet {
@@ -231,7 +238,11 @@ func (p *pipeline) ingest() {
 // ingestHead reads the next bytes of a rendition, and reports whether it may go on.
 func (p *pipeline) ingestHead(in *intake) bool {
 	l := in.rendition.Head()
-	outcome := in.read(p.choices.wants(l.Plan, p.env.settings.subtitleOffset), p.start.seekFor(in, p.choices), func() {
+	wants := p.choices.wants(l.Plan, p.env.settings.subtitleOffset)
+	if in == p.main() {
+		wants.Program = p.choices.program
+	}
+	outcome := in.read(wants, p.start.seekFor(in, p.choices), func() {
 		if in == p.main() {
 			p.variant.note(l, p.supply.Catalog().Declared() != nil, p.env)
 		}

@@ -297,7 +297,11 @@ func (p *presenter) declareTracks(from *pipeline) {
 	}
 	for _, rendition := range plan.Captions {
 		if id := (demuxed.TrackID{Kind: media.Subtitle, Name: rendition.InstreamID}); id.IsCaptions() && !from.excludes(id) {
-			p.output.Declare(id, media.CEA608, captionLabel(plan, id.Name))
+			label, _ := extract.CaptionLabel(plan, id.Name)
+			if codec = media.CEA608; id.IsService() {
+				codec = media.DTVCC
+			}
+			p.output.Declare(id, codec, label)
 		}
 	}
 	for _, sample := range fronts {

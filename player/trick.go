@@ -90,7 +90,7 @@ func (t *trickPlay) step() (exit *target) {
 			end = min(end, w.Edge().Add(1-progress.targetLatency()))
 		}
 		if segment := t.scan.Advance(w, t.rate, end); segment != nil && !segment.Gap {
-			loading := loadKeyframe(env.origin, t.primary.supply.Catalog().SourceOf(t.playlist), w, segment)
+			loading := loadKeyframe(env.origin, t.primary.supply.Catalog().SourceOf(t.playlist), w, segment, t.primary.choices.program)
 			t.pictures = append(t.pictures, trickPicture{skew.Presented(w.StartOf(segment)), segment, loading})
 		}
 	}

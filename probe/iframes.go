@@ -118,7 +118,7 @@ func (r *iframeReader) demux(result *load.Result) ([]player.TrackSpan, []demux.P
 	if result.Format != demux.FMP4 && result.Format != demux.MPEGTS {
 		return nil, nil, nil
 	}
-	demuxer, err := extract.NewDemuxer(result, r.format)
+	demuxer, err := extract.NewDemuxer(result, 0, r.format)
 	if err != nil {
 		return nil, nil, err
 	}

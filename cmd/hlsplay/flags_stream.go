@@ -24,6 +24,7 @@ type streamFlags struct {
 	audio, subtitles trackFlags
 	duration         time.Duration
 	strict           bool
+	program          uint16
 
 	// These have no place in player.Options: see startPosition.
 	start         time.Duration
@@ -39,6 +40,7 @@ func (f *streamFlags) register(cmd *cobra.Command) {
 	flags.Var(&f.quality, "quality", "fix the variant: best, worst, or the best up to a height such as 720p")
 	f.audio.register(cmd, "audio", "audio")
 	f.subtitles.register(cmd, "sub", "subtitle")
+	flags.Uint16Var(&f.program, "program", 0, "take program `N` of MPEG-TS that has several (default: the first on air)")
 	flags.Var((*durationValue)(&f.start), "start", "begin at this time, such as 90, 1m30s or 1:30")
 	flags.Var((*durationValue)(&f.duration), "duration", "end after this much media")
 	flags.BoolVar(&f.liveFromStart, "live-from-start", false, "begin a live stream at its oldest segment")
@@ -57,6 +59,7 @@ func (f *streamFlags) options() (player.Options, error) {
 	options := player.Options{
 		Strict:      f.strict,
 		Variant:     f.quality.pick,
+		Program:     int(f.program),
 		Duration:    f.duration,
 		Concurrency: f.concurrency,
 		Logger:      verboseLogger(f.cmd),

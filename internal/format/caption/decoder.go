@@ -91,6 +91,11 @@ func (d *Decoder) Flush(end time.Duration) []Cue {
 	return cues
 }
 
+// HasChannels reports whether any channel of CEA-608 has been addressed.
+func (d *Decoder) HasChannels() bool {
+	return d.fields[0].channels != [2]*channel{} || d.fields[1].channels != [2]*channel{}
+}
+
 // due counts the waiting pairs that are presented by a time.
 func (d *Decoder) due(by time.Duration) int {
 	n := len(d.waiting)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -34,7 +35,12 @@ func (id TrackID) IsAV() bool { return id.Kind == media.Video || id.Kind == medi
 
 // IsCaptions reports whether the track is made from captions in the video.
 func (id TrackID) IsCaptions() bool {
-	return id == CEA708ID || id.Kind == media.Subtitle && len(id.Name) == 3 && id.Name[:2] == "CC"
+	return id == CEA708ID || id.IsService() || id.Kind == media.Subtitle && len(id.Name) == 3 && id.Name[:2] == "CC"
+}
+
+// IsService reports whether the track is a caption service of CEA-708.
+func (id TrackID) IsService() bool {
+	return id.Kind == media.Subtitle && strings.HasPrefix(id.Name, "SERVICE")
 }
 
 var kindOrder = []media.Kind{media.Video, media.Audio, media.Subtitle, media.Metadata}
@@ -48,6 +54,7 @@ func (id TrackID) Compare(other TrackID) int {
 type Label struct {
 	Language, Name  string
 	Default, Forced bool
+	Roles           string // those of [media.Track], with spaces between
 }
 
 // Track is one track's share of a [Run], in decode order.

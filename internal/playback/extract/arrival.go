@@ -46,6 +46,7 @@ type facts struct {
 	undecodable    bool          // the demuxer dropped its first pictures
 	leadsIn        bool          // it has a keyframe in time for a seek, so nothing before that is wanted
 	hasFormat      bool          // its video format is known
+	lacksLayout    bool          // its AAC has no channel layout
 	judged, empty  bool          // it has been accepted, and had no audio or video then
 	flushedAV      bool          // the demuxer held some of its audio or video to the end
 	decodeEnd      time.Duration // of its last audio or video, in media time
@@ -160,7 +161,7 @@ func (a *arrival) verdict(wantsVideo bool) Verdict {
 	hasVideo := a.videoFormat() != nil
 	a.hasFormat = hasVideo || a.VideoFormat != nil
 	allDropped := !hasVideo && a.undecodable
-	if allDropped && !a.follows && a.MayPrime {
+	if (allDropped || a.lacksLayout) && !a.follows && a.MayPrime {
 		return NeedParameterSets
 	}
 	if a.Seek != nil {

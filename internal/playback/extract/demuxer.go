@@ -14,8 +14,9 @@ import (
 )
 
 // NewDemuxer returns a demuxer for a loaded segment and those that follow it.
-// earlier is the video format of earlier segments, or nil if that is not known.
-func NewDemuxer(result *load.Result, earlier *media.Track) (demux.Demuxer, error) {
+// program is the one to read of MPEG-TS, or 0. earlier has the formats of earlier
+// segments, or nil for those that are not known.
+func NewDemuxer(result *load.Result, program int, earlier ...*media.Track) (demux.Demuxer, error) {
 	init := result.Init
 	// EXT-X-MAP cannot be revoked, so it lingers on segments of other formats.
 	if format := demux.Sniff(init); format != result.Format && format != demux.Unknown {
@@ -24,10 +25,14 @@ func NewDemuxer(result *load.Result, earlier *media.Track) (demux.Demuxer, error
 	switch result.Format {
 	case demux.MPEGTS:
 		demuxer, err := mpegts.New(init)
-		if err == nil {
-			demuxer.Prime(earlier)
+		if err != nil {
+			return nil, err
 		}
-		return demuxer, err
+		demuxer.SelectProgram(program)
+		for _, format := range earlier {
+			demuxer.Prime(format)
+		}
+		return demuxer, nil
 	case demux.FMP4:
 		return fmp4.New(init)
 	case demux.WebVTT:
@@ -38,24 +43,47 @@ func NewDemuxer(result *load.Result, earlier *media.Track) (demux.Demuxer, error
 	return nil, fmt.Errorf("%w: the format is unknown", load.ErrNotMedia)
 }
 
-// FirstKeyframe returns a copy of the first keyframe in a whole segment. iframe
-// is set if the segment is from an I-frame playlist.
-func FirstKeyframe(result *load.Result, iframe bool) (keyframe media.Sample, found bool, err error) {
-	demuxer, err := NewDemuxer(result, nil)
+// Opening is what a segment begins with.
+type Opening struct {
+	// Keyframe is a copy of the first. Its Track is nil if there is none.
+	Keyframe media.Sample
+	// AudioLayouts is as in [Reading].
+	AudioLayouts []*media.Track
+}
+
+// ReadOpening reads a whole segment. iframe is set if it is from an I-frame playlist.
+func ReadOpening(result *load.Result, program int, iframe bool) (opening Opening, err error) {
+	demuxer, err := NewDemuxer(result, program)
 	if err != nil {
-		return media.Sample{}, false, err
+		return opening, err
 	}
 	var batch, held demux.Batch
 	if err := demuxer.Demux(demux.Input{Data: result.Data, Key: result.Key, IFrame: iframe}, &batch); err != nil {
-		return media.Sample{}, false, err
+		return opening, err
 	}
 	demuxer.Flush(&held)
-	for _, sample := range slices.Concat(batch.Samples, held.Samples) {
-		if isKeyPicture(sample) {
-			return sample.Clone(), true, nil
+	samples := slices.Concat(batch.Samples, held.Samples)
+	if at := slices.IndexFunc(samples, isKeyPicture); at >= 0 {
+		opening.Keyframe = samples[at].Clone()
+	}
+	opening.AudioLayouts, _ = audioLayouts(samples)
+	return opening, nil
+}
+
+// audioLayouts returns the formats of AAC whose channel layout is not in its frame
+// headers, and reports whether any such track lacks its layout.
+func audioLayouts(samples []media.Sample) (known []*media.Track, lacking bool) {
+	const headerSize, channelConfiguration = 2, 0x78 // of an AudioSpecificConfig
+	for i := range samples {
+		switch format := samples[i].Track; {
+		case len(format.Config) < headerSize || format.Config[1]&channelConfiguration != 0 || format.Codec != media.AAC:
+		case len(format.Config) == headerSize:
+			lacking = true
+		case len(known) < maxTracks && !slices.Contains(known, format):
+			known = append(known, format)
 		}
 	}
-	return media.Sample{}, false, nil
+	return known, lacking
 }
 
 func isVideo(sample media.Sample) bool { return sample.Track.Kind == media.Video }

@@ -58,7 +58,9 @@ type Segment struct {
 	// VideoFormat is that of other segments of the period, or nil. If MayPrime is
 	// set, it can be had by loading the first segment of the period.
 	VideoFormat *media.Track
-	MayPrime    bool
+	// AudioLayouts are those of other segments of the period, and can be had likewise.
+	AudioLayouts []*media.Track
+	MayPrime     bool
 }
 
 // Switch is what matters to a reader about a change of playlist.
@@ -99,6 +101,9 @@ type Reading struct {
 	Unmet []string
 	// VideoFormat is that of the segment's pictures, or nil.
 	VideoFormat *media.Track
+	// AudioLayouts are the formats of AAC whose channel layout an encoder may give
+	// in the stream's first frame only.
+	AudioLayouts []*media.Track
 	// End completes this segment, if the next one is not needed for that.
 	End Remainder
 	// Empty is set if the segment has turned out to have no audio or video.
@@ -179,7 +184,7 @@ func (r *Reader) demux(result *load.Result) error {
 	var err error
 	if a.bytes += len(result.Data); a.bytes > 0 && r.demuxer == nil {
 		var fresh demux.Demuxer
-		if fresh, err = NewDemuxer(result, a.VideoFormat); err == nil {
+		if fresh, err = NewDemuxer(result, a.Wants.Program, append(slices.Clip(a.AudioLayouts), a.VideoFormat)...); err == nil {
 			r.demuxer, r.format, r.init = fresh, result.Format, result.Init
 		}
 	}
@@ -199,6 +204,7 @@ func (r *Reader) demux(result *load.Result) error {
 func (r *Reader) judge(reading *Reading, result *load.Result) {
 	a := r.current
 	reading.VideoFormat = a.videoFormat()
+	reading.AudioLayouts, a.lacksLayout = audioLayouts(a.own)
 	reading.Verdict = a.verdict(r.traits.HasVideo)
 	reading.LostStart = a.undecodable
 	r.traits.MidGOP = r.traits.MidGOP || reading.Verdict == NeedEarlier || reading.Verdict == Accepted && a.beginsMidGOP()

@@ -25,6 +25,8 @@ type Wants struct {
 	Plan                 *choice.Plan
 	NoVideo, NoSubtitles bool
 	AllAudio             bool
+	// Program is the number of the MPEG-TS program to read, or 0 for any.
+	Program int
 	// SubtitleOffset is added to the times of WebVTT cues.
 	SubtitleOffset time.Duration
 }
@@ -49,7 +51,36 @@ func LabelOf(rendition *playlist.Rendition) demuxed.Label {
 	if rendition == nil {
 		return demuxed.Label{}
 	}
-	return demuxed.Label{Language: rendition.Language, Name: rendition.Name, Default: rendition.Default, Forced: rendition.Forced}
+	return demuxed.Label{Language: rendition.Language, Name: rendition.Name, Default: rendition.Default, Forced: rendition.Forced, Roles: rolesOf(rendition)}
+}
+
+// roleNames gives the role in DASH of a media characteristic.
+var roleNames = map[string]string{
+	"public.accessibility.describes-video":           "description",
+	"public.accessibility.describes-music-and-sound": "caption",
+	"public.easy-to-read":                            "easyreader",
+}
+
+func rolesOf(rendition *playlist.Rendition) string {
+	var roles []string
+	for _, characteristic := range rendition.Characteristics {
+		if role := roleNames[characteristic]; role != "" && !slices.Contains(roles, role) {
+			roles = append(roles, role)
+		}
+	}
+	return strings.Join(roles, " ")
+}
+
+// CaptionLabel returns the label of a channel or service such as "CC1", and
+// whether the playlist declares that.
+func CaptionLabel(plan *choice.Plan, channel string) (label demuxed.Label, declared bool) {
+	label.Name = channel
+	for _, rendition := range plan.Captions {
+		if rendition.InstreamID == channel {
+			label.Language, label.Default, declared = rendition.Language, rendition.Default, true
+		}
+	}
+	return label, declared
 }
 
 // router decides which of a container's tracks become which of the player's. It
@@ -156,6 +187,13 @@ func (r *router) assignMain(wants Wants) {
 	if len(plan.Audio) == 1 && plan.Audio[0].Wish.Mode == choice.All {
 		for slot := 1; r.takeAudio(slot, choice.Slot{}); {
 			slot++
+		}
+	}
+	for i := range r.tracks {
+		// A caption track's channels are those that the video would otherwise carry.
+		if track := &r.tracks[i]; track.Codec == media.CEA608 && !wants.NoSubtitles {
+			track.to = &demuxed.TrackID{Kind: media.Subtitle, Name: track.Name}
+			track.label, _ = CaptionLabel(plan, track.Name)
 		}
 	}
 	for slot := 0; !wants.NoSubtitles; slot++ {
@@ -293,6 +331,9 @@ func (all routes) takeMetadata() {
 	for i := range all {
 		if track := &all[i]; track.Kind == media.Metadata {
 			track.to = &demuxed.TrackID{Kind: media.Metadata, Name: string(track.Codec)}
+			if track.Codec == media.Unknown || track.Codec == media.KLV { // A program may have several.
+				track.to.Name += "/" + strconv.Itoa(track.ID)
+			}
 		}
 	}
 }

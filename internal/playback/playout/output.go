@@ -3,6 +3,7 @@ package playout
 import (
 	"cmp"
 	"iter"
+	"strings"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
@@ -87,6 +88,9 @@ func (o *Output) Configure(id demuxed.TrackID, format *media.Track, label demuxe
 	track.ID, track.Timescale = t.ID, t.Timescale
 	track.Language, track.Name = cmp.Or(label.Language, format.Language), cmp.Or(label.Name, format.Name)
 	track.Default, track.Forced = label.Default, label.Forced
+	if label.Roles != "" {
+		track.Roles = strings.Fields(label.Roles)
+	}
 	if old := t.current; old == nil || t.label != label || old.Language != track.Language || !old.SameFormat(&track) {
 		t.current, o.changed = &track, true
 	}

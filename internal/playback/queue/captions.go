@@ -1,7 +1,6 @@
 package queue
 
 import (
-	"strconv"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/format/caption"
@@ -15,14 +14,16 @@ const longestUndrained = 15 * time.Second
 
 var (
 	cea608Format = &media.Track{Kind: media.Subtitle, Codec: media.CEA608, Timescale: 90000}
+	dtvccFormat  = &media.Track{Kind: media.Subtitle, Codec: media.DTVCC, Timescale: 90000}
 	cea708Format = &media.Track{Kind: media.Metadata, Codec: media.CEA708, Timescale: 90000}
 )
 
 // captions decodes the captions of the pictures that are queued. It works here,
 // after splicing, so that it sees each picture once.
 type captions struct {
-	label   func(channel string) demuxed.Label // nil if captions are not wanted
-	reading *captionReading                    // nil until a picture has had captions
+	label   CaptionLabeler  // nil if captions are not wanted
+	reading *captionReading // nil until a picture has had captions
+	has608  bool            // some have been of CEA-608
 }
 
 // captionReading is the state from the first captioned picture to a discontinuity.
@@ -36,9 +37,12 @@ type captionReading struct {
 	end, decodedTo, drainedTo time.Duration
 }
 
-// WantCaptions turns the decoding of captions on, with a function that describes
-// a channel such as "CC1", or off, with nil.
-func (t *Tracks) WantCaptions(label func(channel string) demuxed.Label) { t.captions.label = label }
+// CaptionLabeler describes a channel or service, such as "CC1" or "SERVICE1". A
+// service usually repeats a channel, so beside CEA-608 it is queued only if asked is set.
+type CaptionLabeler func(channel string) (label demuxed.Label, asked bool)
+
+// WantCaptions turns the decoding of captions on, or off with nil.
+func (t *Tracks) WantCaptions(label CaptionLabeler) { t.captions.label = label }
 
 // readCaptions passes the captions of some pictures to the decoder.
 func (t *Tracks) readCaptions(feeder Feeder, pictures []demuxed.Sample) {
@@ -72,11 +76,12 @@ func (t *Tracks) readPicture(feeder Feeder, picture *demuxed.Sample) {
 		return
 	}
 	if c == nil {
-		c = &captionReading{end: picture.End(), decodedTo: picture.DTS + picture.Duration, drainedTo: picture.DTS}
+		c = &captionReading{decoder: caption.Decoder{Services: true}, end: picture.End(), decodedTo: picture.DTS + picture.Duration, drainedTo: picture.DTS}
 		t.captions.reading = c
 	}
 	c.triplets, c.feeder, c.segment = triplets, feeder, picture.Track.Segment
 	c.decoder.Push(picture.DTS, picture.PTS, triplets)
+	t.captions.has608 = t.captions.has608 || c.decoder.HasChannels()
 	if caption.Has708(triplets) {
 		t.queue(demuxed.CEA708ID).addSparse(feeder, []demuxed.Sample{{
 			Format: cea708Format, DTS: picture.DTS, PTS: picture.PTS, Flags: media.Keyframe, Data: triplets,
@@ -118,10 +123,17 @@ func (t *Tracks) queueCaptions(cues []caption.Cue, cut time.Duration) {
 		return
 	}
 	for _, cue := range cues {
-		channel := "CC" + strconv.Itoa(cue.Channel)
-		track := &demuxed.Track{ID: demuxed.TrackID{Kind: media.Subtitle, Name: channel}, Label: t.captions.label(channel), Segment: c.segment}
+		label, asked := t.captions.label(cue.Name())
+		format := cea608Format
+		if cue.Service > 0 {
+			format = dtvccFormat
+		}
+		if cue.Service > 0 && !asked && t.captions.has608 {
+			continue
+		}
+		track := &demuxed.Track{ID: demuxed.TrackID{Kind: media.Subtitle, Name: cue.Name()}, Label: label, Segment: c.segment}
 		sample := demuxed.Sample{
-			Format: cea608Format, DTS: cue.Start, PTS: cue.Start, Duration: cue.End - cue.Start,
+			Format: format, DTS: cue.Start, PTS: cue.Start, Duration: cue.End - cue.Start,
 			Flags: media.Keyframe, Data: []byte(cue.Text), Track: track, Open: cue.End == cut,
 		}
 		if cue.Settings != "" {

@@ -18,7 +18,7 @@ func (w *Watcher) standings(tracks []media.Track) (inUse []loss.Standing) {
 	for _, track := range tracks {
 		if track.Kind == media.Audio {
 			counts[player.RoleAudio]++
-		} else if track.Kind == media.Subtitle && track.Codec != media.CEA608 {
+		} else if track.Kind == media.Subtitle && track.Codec != media.CEA608 && track.Codec != media.DTVCC {
 			counts[player.RoleSubtitles]++
 		}
 	}

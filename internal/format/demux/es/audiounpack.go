@@ -48,7 +48,7 @@ func (u *unpacker) addProgram(c *cut, out *demux.Batch) {
 		u.program = string(program)
 	}
 	if c.config = u.program; u.program == "" {
-		out.Report(demux.UnsupportedTrack, "AAC audio lacks its channel layout, which only an earlier frame gave, so it may not decode; begin at the start of the stream")
+		out.Report(demux.UnsupportedTrack, "AAC audio lacks its channel layout, which no frame within reach gives, so it may not decode")
 	}
 }
 

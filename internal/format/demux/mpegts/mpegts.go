@@ -116,7 +116,7 @@ func (d *Demuxer) Demux(in demux.Input, out *demux.Batch) error {
 		d.reportStrays()
 	}
 	for _, s := range d.streams {
-		if in.More && (s.video != nil || s.audio != nil) {
+		if in.More && s.kind != media.Metadata {
 			out.Declared++
 		}
 	}
