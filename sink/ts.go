@@ -18,7 +18,8 @@ import (
 // at most 0.1 s apart and tables 0.5 s, except across a hole of over ten seconds.
 //
 // Tracks may come, go and change. The stream's timestamps are the
-// samples' own plus ten seconds. It has no way to hide decode-only samples.
+// samples' own plus ten seconds. After a seek back, they go on from the end of
+// what was written, so they always rise. It has no way to hide decode-only samples.
 type TS struct{ writer *tsmux.Writer }
 
 // NewTS returns a writer that starts a stream on w.

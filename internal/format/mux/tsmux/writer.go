@@ -45,6 +45,7 @@ type state struct {
 	// PMTVersion counts the changes; the PMT has its low five bits.
 	PMTVersion uint8
 	Clock      mux.Clock
+	Rewinds    mux.Rewinds `json:",omitzero"`
 	// Now is the latest decode time of audio and video. The others are the
 	// values it had when a PCR and the tables were last written.
 	Now, PCRAt, TablesAt int64
@@ -128,6 +129,7 @@ func (w *Writer) WriteSample(in media.Sample) error {
 		}
 		s = w.list(in.Track)
 	}
+	w.state.Rewinds.Apply(&in, s.Cursor, ticks(&in, in.DTS), clockRate)
 	if in.Track.Kind != media.Video && in.Track.Kind != media.Audio {
 		w.writeData(s, &in)
 	} else if err := w.writeMedia(s, &in); err != nil {
