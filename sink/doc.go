@@ -1,5 +1,5 @@
-// Package sink writes what the player delivers to files: [MP4], [TS], [Audio]
-// and [Subtitles]. Each writer is a [media.Sink] and is used from one goroutine.
+// Package sink writes what the player delivers to files and pipes: [MP4], [FMP4],
+// [TS], [Audio] and [Subtitles]. Each writer is a [media.Sink] and is used from one goroutine.
 // None closes the file that it is given.
 //
 //	mp4 := sink.NewMP4(file, sink.MP4Options{})
@@ -36,6 +36,6 @@ var (
 	// ErrStateMismatch means that a state is damaged, is of another version, or
 	// was not saved from this file. The file is left untouched.
 	ErrStateMismatch = mux.ErrStateMismatch
-	// ErrNoMedia means that an MP4 was closed before it had a sample.
+	// ErrNoMedia means that an MP4 or FMP4 was closed before it had a sample.
 	ErrNoMedia = mux.ErrNoMedia
 )
