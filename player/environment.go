@@ -63,7 +63,7 @@ func newEnvironment(ctx context.Context, entry string, o *Options, sessionID str
 	env.settings = settings{
 		supply: supply.Config{
 			Recovery:     recovery.Policy{SkipMissing: o.SkipMissing, Unpaced: o.Unpaced, LiveTimeout: o.LiveTimeout},
-			NoLowLatency: o.NoLowLatency, SkipAdBreaks: o.SkipAdBreaks, MarkerMemory: o.MaxBuffer + markerMemory,
+			NoLowLatency: o.NoLowLatency, SkipAdBreaks: o.SkipAdBreaks, SkipSegment: o.SkipSegment, MarkerMemory: o.MaxBuffer + markerMemory,
 		},
 		limits:  walk.Limits{Concurrency: o.Concurrency, MaxBuffer: o.MaxBuffer, MaxBytes: o.MaxBufferBytes},
 		unpaced: o.Unpaced, cmcd: o.CMCD != nil, latency: o.Latency, subtitleOffset: o.SubtitleOffset,

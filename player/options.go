@@ -82,6 +82,10 @@ type Options struct {
 	// SkipAdBreaks leaves out the segments of ad breaks that the playlist marks,
 	// and closes the timeline behind them.
 	SkipAdBreaks bool
+	// SkipSegment, if set, picks more segments of the variant's playlist to leave
+	// out in that way. Other renditions lose the same stretch. It may be asked about
+	// a segment more than once, and must not change it.
+	SkipSegment func(*playlist.Segment) bool
 
 	// OnEvent is told what happens. Playback waits while it runs.
 	OnEvent func(Event)

@@ -59,7 +59,9 @@ func newPipeline(env *environment, entry supply.Entry, interstitial string, want
 	p.placer = assemble.NewPlacer(p.tracks)
 	config := env.settings.supply
 	config.Interstitial, config.Preferences, config.Notify = interstitial, wanted.preferences(interstitial), p.notify
-	config.SkipAdBreaks = config.SkipAdBreaks && interstitial == ""
+	if interstitial != "" {
+		config.SkipAdBreaks, config.SkipSegment = false, nil
+	}
 	var err error
 	if p.supply, err = supply.New(env.origin, &env.step, entry, config); err != nil {
 		return nil, err

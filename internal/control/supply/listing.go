@@ -2,7 +2,6 @@ package supply
 
 import (
 	"slices"
-	"time"
 
 	"github.com/hlsplay/hlsplay/internal/control/marker"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
@@ -17,6 +16,7 @@ type Listing struct {
 	longest listed.Time // the end of the longest variant that has ended
 	wasLive bool
 	markers marker.Tracker
+	skipped skipList
 }
 
 // Window returns the main playlist's newest window, or nil before the first.
@@ -31,15 +31,18 @@ func (l *Listing) WasLive() bool { return l.wasLive }
 // Markers returns the date ranges and ad breaks. Their times are playlist time.
 func (l *Listing) Markers() *marker.Tracker { return &l.markers }
 
-// update takes the main playlist's window. Markers are kept for memory behind it.
-func (l *Listing) update(w *reload.Window, memory time.Duration) {
+// update takes the main playlist's window. Markers are kept for a while behind it.
+func (l *Listing) update(w *reload.Window, config *Config) {
 	if w == l.window {
 		return
 	}
 	l.window, l.wasLive = w, l.wasLive || w.Live()
 	l.markers.Update(w.Media, w.Origin.Offset())
+	if config.SkipSegment != nil {
+		l.skipped.update(w, config.SkipSegment, config.MarkerMemory)
+	}
 	if w.Live() {
-		l.markers.Prune(w.Origin.Offset() - memory)
+		l.markers.Prune(w.Origin.Offset() - config.MarkerMemory)
 	} else {
 		l.longest = max(l.longest, w.End())
 	}

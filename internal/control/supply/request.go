@@ -98,11 +98,11 @@ func (q Requester) Advance(c Conditions) bool {
 	if next == nil {
 		return false
 	}
-	if middle := next.Position.Add(next.Duration / 2); s.config.SkipAdBreaks {
+	if middle := next.Position.Add(next.Duration / 2); s.config.SkipAdBreaks || s.config.SkipSegment != nil {
 		if s.listing.Live() && s.listing.window.Edge() < middle {
 			return false // Only the main playlist knows whether this is an ad.
 		}
-		if s.listing.inAdBreak(middle) {
+		if s.config.SkipAdBreaks && s.listing.inAdBreak(middle) || s.listing.skipped.covers(middle) {
 			r.cursor.Omit(next)
 			return true
 		}

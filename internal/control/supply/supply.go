@@ -26,6 +26,7 @@ import (
 	"github.com/hlsplay/hlsplay/internal/control/walk"
 	"github.com/hlsplay/hlsplay/internal/listed"
 	"github.com/hlsplay/hlsplay/internal/pace"
+	"github.com/hlsplay/hlsplay/playlist"
 )
 
 // Config describes one presentation: the primary content, or an asset.
@@ -35,6 +36,8 @@ type Config struct {
 	Recovery     recovery.Policy
 	NoLowLatency bool
 	SkipAdBreaks bool
+	// SkipSegment, if set, picks segments of the main playlist to leave out of all renditions.
+	SkipSegment func(*playlist.Segment) bool
 	// Verbatim is set if segments are kept as they are, and not demuxed. They then
 	// come whole, and no timestamp corrects how a backup is aligned.
 	Verbatim bool
@@ -201,7 +204,7 @@ func (s *Supply) attach(r *Rendition) {
 		t = reading
 	}
 	if r == s.renditions[0] && t.Window() != nil {
-		s.listing.update(t.Window(), s.config.MarkerMemory)
+		s.listing.update(t.Window(), &s.config)
 	}
 }
 

@@ -82,7 +82,7 @@ func (s *Stream) open(ctx context.Context, everything bool) error {
 	s.step.Begin(time.Now())
 	s.supply, err = supply.New(s.origin, &s.step, entry, supply.Config{
 		Preferences:  choice.Preferences{Limits: limits, Pin: o.Variant, NoFailover: o.NoFailover, Planner: planner},
-		NoLowLatency: true, SkipAdBreaks: o.SkipAdBreaks, Verbatim: true, MarkerMemory: markerMemory, Notify: s.notify,
+		NoLowLatency: true, SkipAdBreaks: o.SkipAdBreaks, SkipSegment: o.SkipSegment, Verbatim: true, MarkerMemory: markerMemory, Notify: s.notify,
 	})
 	for err == nil {
 		s.poll(supply.Reach{Until: listed.Never, End: listed.Never, Suspended: true})
