@@ -56,7 +56,7 @@ var captionInit = moov(trak(1, "clcp", nil, mp4Box("c608", words(0, 1))))
 func captionSegment() []byte {
 	samples := [][]byte{
 		slices.Concat(mp4Box("cdat", []byte("\x94\x20\x94\x70\xc8\xe9")), mp4Box("cdt2", []byte("\x15\x20\x94\x70\xc8\xef"))),
-		slices.Concat(mp4Box("cdat", []byte("\x94\x2f")), mp4Box("cdt2", []byte("\x15\x2f"))),
+		slices.Concat(mp4Box("cdat", []byte("\x80\x80\x80\x80\x94\x2f")), mp4Box("cdt2", []byte("\x15\x2f"))),
 		mp4Box("cdat", []byte("\x80\x80")),
 		slices.Concat(mp4Box("cdat", []byte("\x94\x2c")), mp4Box("cdt2", []byte("\x15\x2c"))),
 	}

@@ -19,7 +19,8 @@ type captionTrack struct {
 }
 
 // readCaptions takes a sample, whose cdat and cdt2 boxes hold the byte pairs of
-// the two fields. A pair lasts one frame of NTSC.
+// the two fields. Pairs that fill the sample, one to a frame of NTSC, follow each
+// other. Fewer are a caption that a packager has put at its time all at once.
 func (t *track) readCaptions(s media.Sample) error {
 	const pairTime, validTriplet = time.Second * 1001 / 30000, 0xfc
 	if t.captions == nil {
@@ -28,8 +29,12 @@ func (t *track) readCaptions(s media.Sample) error {
 	c, start, end := t.captions, s.Time(), s.EndTime()
 	for field, kind := range [...]string{"cdat", "cdt2"} {
 		pairs := box.Find(s.Data, kind)
+		step := pairTime
+		if time.Duration(len(pairs)/2+1)*pairTime < end-start {
+			step = 0
+		}
 		for i := 0; 2*i+1 < len(pairs); i++ {
-			at := min(start+time.Duration(i)*pairTime, end)
+			at := min(start+time.Duration(i)*step, end)
 			c.decoder.Push(start, at, []byte{validTriplet | byte(field), pairs[2*i], pairs[2*i+1]})
 		}
 	}
