@@ -3,6 +3,7 @@ package download
 import (
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/hlsplay/hlsplay/media"
@@ -91,7 +92,11 @@ func (o *output) begin() error {
 }
 
 func (o *output) declare() error {
+	o.current.captioned = o.current.captioned[:0]
 	for i := range o.tracks {
+		if t := &o.tracks[i]; t.Codec == media.CEA608 {
+			o.current.captioned = append(o.current.captioned, strings.ToLower(t.Language))
+		}
 		// Captions are declared on suspicion, so their files wait for a cue.
 		if t := &o.tracks[i]; o.dest.subtitles != "" && t.Kind == media.Subtitle && t.Codec != media.CEA608 && t.Codec != media.DTVCC {
 			if _, err := o.current.sideFor(t); err != nil {

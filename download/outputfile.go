@@ -21,7 +21,9 @@ type outputFile struct {
 	file   disk.File // nil for a pipe
 	writer container
 	sides  []*side
-	mender mender
+	// captioned has the languages of the CEA-608 tracks, in lower case.
+	captioned []string
+	mender    mender
 
 	filled bool // it has audio or video, or is a subtitle file with a cue
 	// begin is the time of the first picture or, without one, the first sound.
@@ -169,6 +171,10 @@ func (f *outputFile) newSide(track *media.Track) (*side, error) {
 	language := strings.ToLower(track.Language)
 	if len(language) > longestTag || !labelPattern().MatchString(language) {
 		language = "und"
+	}
+	// A service of CEA-708 leaves the plain name to the CEA-608 that it repeats.
+	if track.Codec == media.DTVCC && (language == "und" || slices.Contains(f.captioned, language)) {
+		language += "-" + strings.ToLower(track.Name)
 	}
 	for n, label := 2, language; ; n, label = n+1, fmt.Sprintf("%s-%d", language, n) {
 		if slices.ContainsFunc(f.sides, func(s *side) bool { return s.label == label }) {
