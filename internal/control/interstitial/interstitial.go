@@ -7,7 +7,7 @@
 package interstitial
 
 import (
-	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -17,6 +17,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/format/jsonobject"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -36,10 +37,10 @@ type Event struct {
 	IsList bool   // URL names an asset list, not an asset
 	// ResumeOffset is nil if the offset is the interstitial's duration.
 	ResumeOffset    *time.Duration
-	PlayoutLimit    time.Duration // zero for none
+	PlayoutLimit    *time.Duration // nil for none; with zero, nothing plays
 	SnapOut, SnapIn bool
 	NoSkip, NoJump  bool
-	Skip            *Skip
+	Skip            *Skip // nil for no skip button
 }
 
 // Skip says when a skip button shows (D.3).
@@ -68,33 +69,43 @@ func Parse(dateRange playlist.DateRange, base string) (*Event, error) {
 	if offset, ok := seconds(attributes["X-RESUME-OFFSET"]); ok {
 		event.ResumeOffset = &offset
 	}
-	if limit, ok := seconds(attributes["X-PLAYOUT-LIMIT"]); ok && limit > 0 {
-		event.PlayoutLimit = limit
+	if limit, ok := seconds(attributes["X-PLAYOUT-LIMIT"]); ok && limit >= 0 {
+		event.PlayoutLimit = &limit
 	}
-	event.Skip = event.Skip.with(attributes["X-SKIP-CONTROL-OFFSET"], attributes["X-SKIP-CONTROL-DURATION"],
-		attributes["X-SKIP-CONTROL-LABEL-ID"])
+	event.Skip = event.skipWith(skipControl{})
 	return event, nil
 }
 
-// with returns the control with the given values in place of its own.
-func (s *Skip) with(offset, duration, label string) *Skip {
-	if offset == "" && duration == "" && label == "" {
-		return s
+// skipControl is the SKIP-CONTROL object of an asset list.
+type skipControl struct {
+	offset, duration json.Number
+	labelID          string
+}
+
+// UnmarshalJSON takes an unreadable value as absent: it is no reason to drop the assets.
+func (s *skipControl) UnmarshalJSON(data []byte) error {
+	_ = jsonobject.Decode(data, jsonobject.Members{"OFFSET": &s.offset, "DURATION": &s.duration, "LABEL-ID": &s.labelID})
+	return nil
+}
+
+// skipWith returns the skip button of the date range, with the values of an asset
+// list in place of its own. It returns nil if there is none, or it shows for no time.
+func (e *Event) skipWith(list skipControl) *Skip {
+	read := func(override json.Number, attribute string) (time.Duration, bool) {
+		for _, text := range []string{override.String(), e.Attributes[attribute]} {
+			if value, ok := seconds(text); ok && value >= 0 {
+				return value, true
+			}
+		}
+		return 0, false
 	}
-	var merged Skip
-	if s != nil {
-		merged = *s
+	offset, hasOffset := read(list.offset, "X-SKIP-CONTROL-OFFSET")
+	duration, hasDuration := read(list.duration, "X-SKIP-CONTROL-DURATION")
+	label := cmp.Or(list.labelID, e.Attributes["X-SKIP-CONTROL-LABEL-ID"])
+	if hasDuration && duration == 0 || !hasOffset && !hasDuration && label == "" {
+		return nil
 	}
-	if value, ok := seconds(offset); ok {
-		merged.Offset = value
-	}
-	if value, ok := seconds(duration); ok {
-		merged.Duration = value
-	}
-	if label != "" {
-		merged.LabelID = label
-	}
-	return &merged
+	return &Skip{Offset: offset, Duration: duration, LabelID: label}
 }
 
 // Expected returns how long the playlist says that the interstitial lasts.
@@ -105,8 +116,8 @@ func (e *Event) Expected() time.Duration {
 	} else if e.PlannedDuration != nil {
 		declared = *e.PlannedDuration
 	}
-	if e.PlayoutLimit > 0 && (declared == 0 || declared > e.PlayoutLimit) {
-		return e.PlayoutLimit
+	if limit := e.PlayoutLimit; limit != nil && (declared == 0 || declared > *limit) {
+		return *limit
 	}
 	return declared
 }
@@ -138,33 +149,37 @@ type List struct {
 
 // ParseList reads the event's asset list, which came from base.
 func (e *Event) ParseList(data []byte, base string) (*List, error) {
-	var document struct {
-		Assets []struct {
-			URI      string      `json:"URI"`
-			Duration json.Number `json:"DURATION"`
-		} `json:"ASSETS"`
-		Skip struct {
-			Offset   json.Number `json:"OFFSET"`
-			Duration json.Number `json:"DURATION"`
-			LabelID  string      `json:"LABEL-ID"`
-		} `json:"SKIP-CONTROL"`
-	}
-	if err := json.Unmarshal(bytes.TrimPrefix(data, []byte("\uFEFF")), &document); err != nil {
+	var assets []json.RawMessage
+	var skip skipControl
+	if err := jsonobject.Decode(data, jsonobject.Members{"ASSETS": &assets, "SKIP-CONTROL": &skip}); err != nil {
 		return nil, err
 	}
-	if document.Assets == nil {
+	if assets == nil {
 		return nil, errors.New("the asset list has no ASSETS")
 	}
-	list := &List{URL: base, Skip: e.Skip.with(document.Skip.Offset.String(), document.Skip.Duration.String(), document.Skip.LabelID)}
-	for i, asset := range document.Assets {
-		url, err := playlist.Resolve(base, asset.URI)
-		if err != nil || asset.URI == "" {
-			return nil, fmt.Errorf("asset %d has no usable URI", i+1)
+	list := &List{URL: base, Skip: e.skipWith(skip)}
+	for i, description := range assets {
+		asset, err := parseAsset(description, base)
+		if err != nil {
+			return nil, fmt.Errorf("asset %d: %w", i+1, err)
 		}
-		duration, _ := seconds(asset.Duration.String())
-		list.Assets = append(list.Assets, Asset{URL: url, Duration: max(duration, 0)})
+		list.Assets = append(list.Assets, asset)
 	}
 	return list, nil
+}
+
+func parseAsset(description []byte, base string) (Asset, error) {
+	var uri string
+	var length json.Number
+	if err := jsonobject.Decode(description, jsonobject.Members{"URI": &uri, "DURATION": &length}); err != nil {
+		return Asset{}, err
+	}
+	url, err := playlist.Resolve(base, uri)
+	if err != nil || uri == "" {
+		return Asset{}, errors.New("it has no usable URI")
+	}
+	duration, _ := seconds(length.String())
+	return Asset{URL: url, Duration: max(duration, 0)}, nil
 }
 
 // Preload is advice to load an interstitial early (appendix F).

@@ -62,10 +62,10 @@ func (p *Pod) LeaveOut(asset *Asset) { asset.over, p.failed = true, !p.event.IsL
 // Allowance returns how long an asset may play if others have played for a length
 // before it, and false if it is not to play at all. Zero means no limit.
 func (p *Pod) Allowance(before time.Duration) (time.Duration, bool) {
-	if p.cancelled || p.event.PlayoutLimit == 0 {
+	if p.cancelled || p.event.PlayoutLimit == nil {
 		return 0, !p.cancelled
 	}
-	left := p.event.PlayoutLimit - p.joinAt - before
+	left := *p.event.PlayoutLimit - p.joinAt - before
 	return left, left > sameFrame
 }
 
@@ -91,7 +91,7 @@ func (p *Pod) DeclaredLength() time.Duration {
 			total += asset.Duration
 		}
 	}
-	if limit := p.event.PlayoutLimit; total > 0 && (limit == 0 || total < limit) {
+	if limit := p.event.PlayoutLimit; total > 0 && (limit == nil || total < *limit) {
 		return total
 	}
 	return p.event.Expected()
