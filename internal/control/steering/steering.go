@@ -3,8 +3,6 @@
 package steering
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -15,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/format/jsonobject"
 	"github.com/hlsplay/hlsplay/internal/transfer/query"
 	"github.com/hlsplay/hlsplay/playlist"
 )
@@ -35,30 +34,42 @@ var ErrVersion = errors.New("the steering manifest has an unknown version")
 
 // Manifest is a steering manifest.
 type Manifest struct {
-	Version   int      `json:"VERSION"`
-	Seconds   float64  `json:"TTL"`
-	ReloadURL string   `json:"RELOAD-URI"` // absolute after Parse
-	Priority  []string `json:"PATHWAY-PRIORITY"`
-	Clones    []clone  `json:"PATHWAY-CLONES"`
+	Version   int
+	Seconds   float64 // the TTL
+	ReloadURL string  // absolute
+	Priority  []string
+	Clones    []clone
 }
 
 type clone struct {
-	BaseID      string      `json:"BASE-ID"`
-	ID          string      `json:"ID"`
-	Replacement replacement `json:"URI-REPLACEMENT"`
+	BaseID, ID  string
+	Replacement replacement
+}
+
+// UnmarshalJSON reads a pathway clone.
+func (c *clone) UnmarshalJSON(data []byte) error {
+	return jsonobject.Decode(data, jsonobject.Members{"BASE-ID": &c.BaseID, "ID": &c.ID, "URI-REPLACEMENT": &c.Replacement})
 }
 
 type replacement struct {
-	Host         string            `json:"HOST"`
-	Params       map[string]string `json:"PARAMS"`
-	PerVariant   map[string]string `json:"PER-VARIANT-URIS"`
-	PerRendition map[string]string `json:"PER-RENDITION-URIS"`
+	Host                             string
+	Params, PerVariant, PerRendition map[string]string
+}
+
+// UnmarshalJSON reads a URI-REPLACEMENT.
+func (r *replacement) UnmarshalJSON(data []byte) error {
+	return jsonobject.Decode(data, jsonobject.Members{
+		"HOST": &r.Host, "PARAMS": &r.Params, "PER-VARIANT-URIS": &r.PerVariant, "PER-RENDITION-URIS": &r.PerRendition,
+	})
 }
 
 // Parse reads a manifest that came from base.
 func Parse(data []byte, base string) (*Manifest, error) {
 	var manifest Manifest
-	err := json.Unmarshal(bytes.TrimPrefix(data, []byte("\uFEFF")), &manifest)
+	err := jsonobject.Decode(data, jsonobject.Members{
+		"VERSION": &manifest.Version, "TTL": &manifest.Seconds, "RELOAD-URI": &manifest.ReloadURL,
+		"PATHWAY-PRIORITY": &manifest.Priority, "PATHWAY-CLONES": &manifest.Clones,
+	})
 	switch {
 	case manifest.Version > 1:
 		return nil, fmt.Errorf("%w: %d", ErrVersion, manifest.Version)
@@ -66,6 +77,8 @@ func Parse(data []byte, base string) (*Manifest, error) {
 		return nil, err
 	case manifest.Version != 1:
 		return nil, errors.New("the steering manifest has no VERSION")
+	case len(manifest.Priority) == 0:
+		return nil, errors.New("the steering manifest names no pathway in PATHWAY-PRIORITY")
 	case len(manifest.Clones) > maxClones:
 		return nil, fmt.Errorf("the steering manifest has more than %d clones", maxClones)
 	case manifest.ReloadURL != "":
@@ -111,7 +124,7 @@ func (m *Manifest) Apply(original *playlist.Multivariant) *playlist.Multivariant
 		for _, rendition := range cloned.Renditions {
 			if groups[rendition.GroupID] {
 				rendition.GroupID = c.groupID(rendition.GroupID)
-				rendition.URL = c.Replacement.apply(rendition.URL, c.Replacement.PerRendition[rendition.StableID])
+				rendition.URL = c.Replacement.apply(rendition.URL, rendition.StableID, c.Replacement.PerRendition)
 				cloned.Renditions = append(cloned.Renditions, rendition)
 			}
 		}
@@ -126,7 +139,7 @@ func (c clone) appendVariants(variants []playlist.Variant, groups map[string]boo
 			continue
 		}
 		variant.PathwayID = c.ID
-		variant.URL = c.Replacement.apply(variant.URL, c.Replacement.PerVariant[variant.StableID])
+		variant.URL = c.Replacement.apply(variant.URL, variant.StableID, c.Replacement.PerVariant)
 		for _, group := range []*string{&variant.Audio, &variant.Video, &variant.Subtitles, &variant.ClosedCaptions} {
 			if *group != "" {
 				groups[*group] = true
@@ -141,11 +154,13 @@ func (c clone) appendVariants(variants []playlist.Variant, groups map[string]boo
 // groupID cannot collide with a real one, which holds no quotation mark.
 func (c clone) groupID(base string) string { return base + `"` + c.ID }
 
-func (r replacement) apply(original, override string) string {
+// apply returns the URL of a variant or rendition on the clone. overrides holds
+// whole URLs by stable ID.
+func (r replacement) apply(original, stableID string, overrides map[string]string) string {
 	if original == "" {
 		return ""
 	}
-	if strings.HasPrefix(override, "http://") || strings.HasPrefix(override, "https://") {
+	if override := overrides[stableID]; stableID != "" && query.IsHTTP(override) {
 		return override
 	}
 	if parsed, err := url.Parse(original); err == nil && r.Host != "" && parsed.Host != "" {
@@ -158,12 +173,9 @@ func (r replacement) apply(original, override string) string {
 		original = parsed.String()
 	}
 	for _, name := range slices.Sorted(maps.Keys(r.Params)) {
-		// Values are percent-encoded already, so they must not be encoded twice.
-		value, err := url.PathUnescape(r.Params[name])
-		if err != nil {
-			value = r.Params[name]
+		if name != "" {
+			original = query.SetEncoded(original, name, r.Params[name])
 		}
-		original = query.Set(original, name, value)
 	}
 	return original
 }

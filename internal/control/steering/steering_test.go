@@ -73,7 +73,7 @@ func TestCloneExample(t *testing.T) {
 }
 
 func TestClonesOfClonesAndClonesThatAreIgnored(t *testing.T) {
-	manifest, err := steering.Parse([]byte(`{"VERSION":1,"PATHWAY-CLONES":[
+	manifest, err := steering.Parse([]byte(`{"VERSION":1,"PATHWAY-PRIORITY":["D"],"PATHWAY-CLONES":[
 		{"BASE-ID":"CDN-A","ID":"C","URI-REPLACEMENT":{"PARAMS":{"z":"1","a":"x%2Fy"}}},
 		{"BASE-ID":"C","ID":"D","URI-REPLACEMENT":{"PARAMS":{"a":"2"},"PER-VARIANT-URIS":{"Video-128":"file:///local.m3u8"}}},
 		{"BASE-ID":"CDN-A","ID":"CDN-B"},{"BASE-ID":"none","ID":"E"}]}`), base)
@@ -85,7 +85,9 @@ func TestClonesOfClonesAndClonesThatAreIgnored(t *testing.T) {
 }
 
 func TestUnusableManifests(t *testing.T) {
-	for _, text := range []string{"", "[]", "{}", `{"VERSION":"1"}`} {
+	for _, text := range []string{
+		"", "[]", "{}", `{"VERSION":"1"}`, `{"VERSION":1,"TTL":9}`, `{"VERSION":1,"PATHWAY-PRIORITY":[]}`, `{"VERSION":1,"pathway-priority":["A"]}`,
+	} {
 		_, err := steering.Parse([]byte(text), base)
 		assert.Error(t, err, text)
 	}
@@ -93,4 +95,38 @@ func TestUnusableManifests(t *testing.T) {
 	assert.ErrorIs(t, err, steering.ErrVersion)
 	assert.Equal(t, time.Second, (&steering.Manifest{Seconds: 1e-9}).TTL())
 	assert.Equal(t, 24*time.Hour, (&steering.Manifest{Seconds: 1e300}).TTL())
+}
+
+func TestManifestKeysAreCaseSensitive(t *testing.T) {
+	manifest, err := steering.Parse([]byte(`{"VERSION":1,"version":7,"TTL":9,"ttl":"long","PATHWAY-PRIORITY":["C"],"PATHWAY-CLONES":[
+		{"BASE-ID":"CDN-A","ID":"C","id":4,"URI-REPLACEMENT":{"host":"other.example.com"}}]}`), base)
+	require.NoError(t, err)
+	assert.Equal(t, 9*time.Second, manifest.TTL())
+	assert.Equal(t, urlsOf(twoPathways(t), "CDN-A"), urlsOf(manifest.Apply(twoPathways(t)), "C"))
+}
+
+func TestCloneKeepsATokenByteForByte(t *testing.T) {
+	manifest, err := steering.Parse([]byte(`{"VERSION":1,"PATHWAY-PRIORITY":["C"],"PATHWAY-CLONES":[{"BASE-ID":"CDN-A","ID":"C",
+		"URI-REPLACEMENT":{"PARAMS":{"":"x","token":"exp=19~acl=/*~sig=a+b%2f"},"PER-VARIANT-URIS":{"":"https://other.example.com/"}}}]}`), base)
+	require.NoError(t, err)
+	original := twoPathways(t)
+	original.Variants[0].StableID = ""
+	assert.Equal(t, original.Variants[0].URL+"?token=exp=19~acl=/*~sig=a+b%2f", urlsOf(manifest.Apply(original), "C")[0])
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add([]byte(`{"VERSION":1,"TTL":9,"RELOAD-URI":"next","PATHWAY-PRIORITY":["C"],"PATHWAY-CLONES":[{"BASE-ID":"CDN-A","ID":"C",
+		"URI-REPLACEMENT":{"HOST":"h:1","PARAMS":{"a":"%2f"},"PER-VARIANT-URIS":{"Video-128":"http://h/v"}}}]}`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		manifest, err := steering.Parse(data, base)
+		if err != nil {
+			return
+		}
+		require.GreaterOrEqual(t, manifest.TTL(), time.Second)
+		original := twoPathways(t)
+		for _, variant := range manifest.Apply(original).Variants {
+			require.Regexp(t, "^(?i)https?:", variant.URL)
+		}
+		require.Equal(t, twoPathways(t), original)
+	})
 }

@@ -22,3 +22,8 @@ func TestRemove(t *testing.T) {
 	assert.Equal(t, "http://h/p?b=2", Remove("http://h/p?a=1&b=2&c", "a", "c"))
 	assert.Equal(t, "http://h/p", Remove("http://h/p?a=1", "a"))
 }
+
+func TestSetEncodedEscapesOnlyWhatItMust(t *testing.T) {
+	assert.Equal(t, "http://h/p?x=1&%6b=a=/*~+%2f", SetEncoded("http://h/p?k=old&x=1", "%6b", "a=/*~+%2f"))
+	assert.Equal(t, "http://h/p?a%3Db=%20%26%23%0D%0A%C3%A9%25zz%25", SetEncoded("http://h/p", "a=b", " &#\r\né%zz%"))
+}
