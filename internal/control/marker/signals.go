@@ -2,6 +2,8 @@ package marker
 
 import (
 	"cmp"
+	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -79,18 +81,19 @@ func (t *Tracker) openRange(r *dateRange, out scte35.Splice, section []byte) {
 	if r.tags.PlannedDuration != nil {
 		planned = min(*r.tags.PlannedDuration, farthest)
 	}
-	// Of ranges that start together, the shorter ones are ads within the break.
-	length := cmp.Or(planned, r.until()-r.start.at)
 	if b.dateRange != nil && b.dateRange != r {
-		known := cmp.Or(b.planned, b.view().Until-b.at)
-		better := length > known
-		if b.section == string(section) && out.Duration > 0 {
-			// One message may begin a programme and its first break, and the range of
-			// each carries all of it (4.4.5.1.1). It tells how long the break is.
-			better = (length - out.Duration).Abs() < (known - out.Duration).Abs()
-		}
-		if !better {
-			return
+		if len(section) > 0 && b.section == string(section) {
+			// Each event of the message has a range that carries all of it (4.4.5.1.1),
+			// so one of the two may be a programme.
+			if r.misfit(out.Duration) >= b.dateRange.misfit(out.Duration) {
+				return
+			}
+			if !slices.ContainsFunc(t.breaks.list, func(shown Break) bool { return shown.ID == b.id }) {
+				b.id = r.tags.ID
+			}
+			b.planned = 0
+		} else if cmp.Or(planned, r.until()-r.start.at) <= cmp.Or(b.planned, b.view().Until-b.at) {
+			return // Of ranges that start together, the shorter ones are ads within the break.
 		}
 		b.closed, b.section = false, ""
 	}
@@ -99,6 +102,21 @@ func (t *Tracker) openRange(r *dateRange, out scte35.Splice, section []byte) {
 	if r.end.known {
 		t.breaks.close(b, r.until())
 	}
+}
+
+// misfit says how unlike a range's length is to that of an ad break. If the break's
+// is zero, which means unknown, the shortest range fits best: to show an ad is better
+// than to skip a programme.
+func (r *dateRange) misfit(length time.Duration) time.Duration {
+	switch {
+	case r.tags.PlannedDuration != nil:
+		return (*r.tags.PlannedDuration - length).Abs()
+	case r.end.known:
+		return (r.until() - r.start.at - length).Abs()
+	case length > 0:
+		return length / 2 // It loses to a range of about that length, and beats a programme.
+	}
+	return math.MaxInt64
 }
 
 // closeByRange takes a splice in that has an ID of its own. If it has a length

@@ -278,3 +278,27 @@ func FuzzTracker(f *testing.F) {
 		tracker.Prune(s)
 	})
 }
+
+func TestProgrammeThatSharesAMessageWithItsFirstBreakIsNoAd(t *testing.T) {
+	// Each starts a programme and a placement opportunity. The first gives the latter 20 s.
+	const (
+		timed   = ",SCTE35-OUT=0xFC3039000000000000FFFFF001067F0027020F43554549000000077FBF0000100101021443554549000000087FFF00001B77400000340101B4BEE146"
+		untimed = ",SCTE35-OUT=0xFC3034000000000000FFFFF001067F0022020F43554549000000077FBF0000100101020F43554549000000087FBF000034010137025043"
+	)
+	for _, attributes := range [][2]string{
+		{",PLANNED-DURATION=900" + timed, ",PLANNED-DURATION=20" + timed},
+		{",DURATION=900" + timed, timed},
+		{timed, ",DURATION=20" + timed},
+		{",DURATION=900" + untimed, ",DURATION=20" + untimed},
+		{untimed, ",DURATION=20" + untimed},
+	} {
+		show, ad := rangeTag("show", 10*s, attributes[0]), rangeTag("ad", 10*s, attributes[1])
+		for _, lines := range []string{show + ad, ad + show} {
+			var tracker Tracker
+			tracker.Update(tags{1: lines}.window(t, 0, 6))
+			require.Len(t, tracker.Breaks(), 1, lines)
+			got := tracker.Breaks()[0]
+			assert.Equal(t, "ad 10s 30s", fmt.Sprint(got.ID, " ", got.At, got.Until), lines)
+		}
+	}
+}
