@@ -41,9 +41,9 @@ func (p *parser) readDateRange(t *tagLine) {
 		SCTE35Command:   t.hex("SCTE35-CMD"),
 		SCTE35Out:       t.hex("SCTE35-OUT"),
 		SCTE35In:        t.hex("SCTE35-IN"),
-		Attributes:      t.clientAttributes(),
 		Line:            p.line,
 	}
+	r.Attributes, r.Unquoted = t.clientAttributes()
 	if t.has("START-DATE") && r.Start.IsZero() {
 		return
 	}
@@ -59,17 +59,22 @@ func (p *parser) readDateRange(t *tagLine) {
 	p.media.DateRanges = append(p.media.DateRanges, r)
 }
 
-func (t *tagLine) clientAttributes() map[string]string {
-	var values map[string]string
+func (t *tagLine) clientAttributes() (values map[string]string, unquoted map[string]bool) {
 	for _, a := range t.list {
-		if strings.HasPrefix(a.name, "X-") {
-			if values == nil {
-				values = map[string]string{}
+		if !strings.HasPrefix(a.name, "X-") {
+			continue
+		}
+		if values == nil {
+			values = map[string]string{}
+		}
+		if values[a.name] = t.p.substitute(a.value); !a.quoted {
+			if unquoted == nil {
+				unquoted = map[string]bool{}
 			}
-			values[a.name] = t.p.substitute(a.value)
+			unquoted[a.name] = true
 		}
 	}
-	return values
+	return values, unquoted
 }
 
 func (s *dateRangeSet) add(t *tagLine, r *DateRange) {

@@ -238,5 +238,8 @@ type DateRange struct {
 	// Attributes holds the "X-" attributes by name, without quotes and with
 	// variables substituted.
 	Attributes map[string]string
-	Line       int
+	// Unquoted is true for those of the Attributes that were written without
+	// quotes: numbers and hexadecimal sequences, as opposed to strings.
+	Unquoted map[string]bool
+	Line     int
 }

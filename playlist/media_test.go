@@ -73,7 +73,7 @@ func TestEveryMediaTagIsRead(t *testing.T) {
 		RenditionReports: []RenditionReport{{"https://host.example/low/index.m3u8", 2, 0}, {folder + "audio.m3u8", 3, -1}},
 		DateRanges: []DateRange{{
 			ID: "break", Class: "ad", Start: epoch, PlannedDuration: new(30 * time.Second), Pre: true, Once: true,
-			SCTE35Out: []byte{0xfc, 1}, Attributes: map[string]string{"X-A": "b,c", "X-N": "-1.5"}, Line: 16,
+			SCTE35Out: []byte{0xfc, 1}, Attributes: map[string]string{"X-A": "b,c", "X-N": "-1.5"}, Unquoted: map[string]bool{"X-N": true}, Line: 16,
 		}, {
 			ID: "break", End: epoch.Add(two), Duration: new(two), SCTE35In: []byte{0xfc, 2}, SCTE35Command: []byte{0xfc, 3}, Line: 23,
 		}},

@@ -15,6 +15,8 @@ type Range struct {
 	DateRange playlist.DateRange
 	At, Until time.Duration // playlist time; Until equals At unless HasEnd
 	HasEnd    bool
+	// GivesEnd and GivesDuration are set if the tags state those, so that they are not derived.
+	GivesEnd, GivesDuration bool
 }
 
 // The values of [Break.Source].

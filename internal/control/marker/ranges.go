@@ -24,7 +24,7 @@ type dateRange struct {
 	start, end point
 	listed     uint64 // the last generation that had it
 	changed    bool
-	ownsMap    bool // tags.Attributes has not been published, so it may be written
+	ownsMap    bool // the maps of tags have not been published, so they may be written
 	pruned     bool
 
 	adBreak *adBreak
@@ -88,7 +88,7 @@ func (r *dateRange) merge(tag *playlist.DateRange) bool {
 		fill(&have.Duration, tag.Duration), fill(&have.PlannedDuration, tag.PlannedDuration),
 		fill(&have.EndOnNext, tag.EndOnNext), fill(&have.Pre, tag.Pre), fill(&have.Post, tag.Post), fill(&have.Once, tag.Once),
 		fillBytes(&have.SCTE35Command, tag.SCTE35Command), fillBytes(&have.SCTE35Out, tag.SCTE35Out),
-		fillBytes(&have.SCTE35In, tag.SCTE35In), r.mergeAttributes(tag.Attributes),
+		fillBytes(&have.SCTE35In, tag.SCTE35In), r.mergeAttributes(tag),
 	)
 	if changed && !r.endDate().Equal(end) {
 		r.end = point{}
@@ -96,17 +96,22 @@ func (r *dateRange) merge(tag *playlist.DateRange) bool {
 	return changed
 }
 
-func (r *dateRange) mergeAttributes(attributes map[string]string) (changed bool) {
-	for name, value := range attributes {
+func (r *dateRange) mergeAttributes(tag *playlist.DateRange) (changed bool) {
+	for name, value := range tag.Attributes {
 		if _, ok := r.tags.Attributes[name]; ok {
 			continue
 		}
 		if !r.ownsMap {
-			own := make(map[string]string, len(r.tags.Attributes)+len(attributes))
+			own := make(map[string]string, len(r.tags.Attributes)+len(tag.Attributes))
 			maps.Copy(own, r.tags.Attributes)
-			r.tags.Attributes, r.ownsMap = own, true
+			r.tags.Attributes, r.tags.Unquoted, r.ownsMap = own, maps.Clone(r.tags.Unquoted), true
 		}
-		r.tags.Attributes[name], changed = value, true
+		if r.tags.Attributes[name], changed = value, true; tag.Unquoted[name] {
+			if r.tags.Unquoted == nil {
+				r.tags.Unquoted = map[string]bool{}
+			}
+			r.tags.Unquoted[name] = true
+		}
 	}
 	return changed
 }
@@ -223,6 +228,7 @@ func (s *rangeSet) publish() (changed bool) {
 
 func (r *dateRange) view() Range {
 	view := Range{DateRange: r.tags, At: r.start.at, Until: r.until(), HasEnd: r.end.known}
+	view.GivesEnd, view.GivesDuration = !r.tags.End.IsZero(), r.tags.Duration != nil
 	view.DateRange.End = r.endDate()
 	if tags := &view.DateRange; tags.Duration == nil && !tags.End.IsZero() && !tags.Start.IsZero() {
 		tags.Duration = new(max(tags.End.Sub(tags.Start), 0))

@@ -1,92 +1,134 @@
 package offline
 
 import (
-	"cmp"
-	"fmt"
+	"bytes"
+	"math"
+	"path"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/grafov/m3u8"
+)
+
+const (
+	// mediaVersion allows EXT-X-MAP in any media playlist.
+	mediaVersion = 6
+	// maxGapCuts is how many segments the cutting of long gaps may add to a playlist.
+	maxGapCuts = 10000
 )
 
 // Render returns the media playlist of some entries. folder is a URL that ends
 // in a slash, or is empty.
 func (p Playlist) Render(entries []Entry, folder string) []byte {
-	target := time.Second
-	for _, e := range entries {
-		if e.File != "" {
-			target = max(target, e.Duration.Round(time.Second))
-		}
-	}
-	text := fmt.Appendf(nil, "#EXTM3U\n#EXT-X-VERSION:6\n#EXT-X-TARGETDURATION:%d\n#EXT-X-PLAYLIST-TYPE:VOD\n", target/time.Second)
-	if len(entries) > 0 && entries[0].Period > 0 {
-		text = fmt.Appendf(text, "#EXT-X-DISCONTINUITY-SEQUENCE:%d\n", entries[0].Period)
-	}
-	if p.IFramesOnly {
-		text = append(text, "#EXT-X-I-FRAMES-ONLY\n"...)
-	}
-	w := mediaWriter{text: text, folder: folder, target: target}
+	list := segmentList{folder: folder, longestGap: longestGap(entries), gapFile: "gap.ts"}
 	// A gap must look like the segments around it, or some players refuse it.
 	if i := slices.IndexFunc(entries, func(e Entry) bool { return e.File != "" }); i >= 0 {
-		w.gapName = "gap" + entries[i].File[strings.LastIndexByte(entries[i].File, '.'):]
-		w.switchInit(entries[i].Init)
+		list.gapFile, list.firstInit = "gap"+path.Ext(entries[i].File), entries[i].Init
 	}
+	for i, tags := range markerLines(entries) {
+		list.add(&entries[i], tags)
+	}
+
+	// Neither call can fail: there is no sliding window, and room for every segment.
+	media, _ := m3u8.NewMediaPlaylist(0, uint(len(list.segments)))
+	target := 1.0
+	for _, segment := range list.segments {
+		_ = media.AppendSegment(segment)
+		target = max(target, math.Round(float64(float32(segment.Duration)))) // as m3u8 prints it
+	}
+	media.SetVersion(mediaVersion)
+	media.TargetDuration, media.MediaType, media.Iframe = target, m3u8.VOD, p.IFramesOnly
+	if len(entries) > 0 {
+		media.DiscontinuitySeq = uint64(max(entries[0].Period, 0))
+	}
+	media.Close()
+	return media.Encode().Bytes()
+}
+
+// longestGap returns the seconds that one gap segment may last. A longer gap is cut
+// up so as not to raise the target duration, unless that takes too many cuts.
+func longestGap(entries []Entry) float64 {
+	longest, gaps := 1.0, 0.0
 	for i := range entries {
-		w.entry(&entries[i], i > 0)
+		if e := &entries[i]; e.File != "" {
+			longest = max(longest, math.Round(e.Duration.Seconds()))
+		} else {
+			gaps += e.Duration.Seconds()
+		}
 	}
-	return append(w.text, "#EXT-X-ENDLIST\n"...)
+	return max(longest, math.Ceil(gaps/maxGapCuts))
 }
 
-// mediaWriter writes the segments of a media playlist.
-type mediaWriter struct {
-	text    []byte
-	folder  string
-	target  time.Duration
-	gapName string
-	init    string
-	key     Key
+// segmentList turns entries into the segments of a media playlist.
+type segmentList struct {
+	folder             string
+	longestGap         float64 // seconds
+	gapFile, firstInit string
+
+	segments []*m3u8.MediaSegment
+	init     string
+	key      Key
+	// owed is the milliseconds by which the listed durations fall short of the true ones.
+	owed float64
 }
 
-func (w *mediaWriter) entry(e *Entry, follows bool) {
-	if e.Discontinuity && follows {
-		w.text = append(w.text, "#EXT-X-DISCONTINUITY\n"...)
-	}
+func (l *segmentList) add(e *Entry, tags string) {
+	first := &m3u8.MediaSegment{Discontinuity: e.Discontinuity && len(l.segments) > 0, ProgramDateTime: e.Date}
 	if e.File != "" {
-		w.switchInit(e.Init)
-		w.switchKey(e.Key)
-	}
-	if !e.Date.IsZero() {
-		w.text = fmt.Appendf(w.text, "#EXT-X-PROGRAM-DATE-TIME:%s\n", e.Date.Format(dateLayout))
-	}
-	w.text = append(w.text, e.Tags...)
-	if e.File != "" {
-		w.text = fmt.Appendf(w.text, "#EXTINF:%s,\n%s%s\n", seconds(e.Duration), w.folder, e.File)
+		first.Map, first.Key = l.switchInit(e.Init), l.switchKey(e.Key)
+		l.push(first, e.File, e.Duration, tags)
 		return
 	}
-	// A long gap is cut up, as no segment may pass the target duration.
-	const mostPieces = 10000
-	pieces := min(max((e.Duration.Round(time.Second)+w.target-1)/w.target, 1), mostPieces)
-	for range pieces {
-		w.text = fmt.Appendf(w.text, "#EXT-X-GAP\n#EXTINF:%s,\n%s%s\n", seconds(e.Duration/pieces), w.folder, cmp.Or(w.gapName, "gap.ts"))
+	if len(l.segments) == 0 {
+		first.Map = l.switchInit(l.firstInit)
+	}
+	const gapTag = "#EXT-X-GAP\n"
+	count := time.Duration(max(math.Ceil(math.Round(e.Duration.Seconds())/l.longestGap), 1))
+	l.push(first, l.gapFile, e.Duration/count+e.Duration%count, tags+gapTag)
+	for range count - 1 {
+		l.push(new(m3u8.MediaSegment), l.gapFile, e.Duration/count, gapTag)
 	}
 }
 
-func (w *mediaWriter) switchInit(name string) {
-	if name != w.init && name != "" {
-		w.init, w.text = name, fmt.Appendf(w.text, "#EXT-X-MAP:URI=\"%s%s\"\n", w.folder, name)
+// push lists a segment. m3u8 writes whole milliseconds, so what rounding takes from one
+// duration goes to the next: 2.005333 s of AAC would otherwise drift 0.6 s in an hour.
+func (l *segmentList) push(segment *m3u8.MediaSegment, file string, duration time.Duration, tags string) {
+	l.owed += float64(duration) / float64(time.Millisecond)
+	milliseconds := max(math.Round(l.owed), 0)
+	l.owed -= milliseconds
+	segment.URI, segment.Duration = l.folder+file, milliseconds/1000
+	if tags != "" {
+		custom := tagLines(strings.TrimSuffix(tags, "\n"))
+		segment.Custom = map[string]m3u8.CustomTag{custom.TagName(): custom}
 	}
+	l.segments = append(l.segments, segment)
 }
 
-func (w *mediaWriter) switchKey(key Key) {
-	switch {
-	case key == w.key:
-	case key.File == "":
-		w.text = append(w.text, "#EXT-X-KEY:METHOD=NONE\n"...)
-	default:
-		var a attributes
-		a.plain("METHOD", string(key.Method))
-		a.quoted("URI", w.folder+key.File)
-		a.plain("IV", key.IV)
-		w.text = append(w.text, a.tag("EXT-X-KEY")...)
+// switchInit returns nil if the init section stays as it is.
+func (l *segmentList) switchInit(name string) *m3u8.Map {
+	if name == l.init || name == "" {
+		return nil
 	}
-	w.key = key
+	l.init = name
+	return &m3u8.Map{URI: l.folder + name}
 }
+
+// switchKey returns nil if the key stays as it is.
+func (l *segmentList) switchKey(key Key) *m3u8.Key {
+	if key == l.key {
+		return nil
+	}
+	if l.key = key; key.File == "" {
+		return &m3u8.Key{Method: "NONE"}
+	}
+	return &m3u8.Key{Method: printable(string(key.Method)), URI: l.folder + key.File, IV: printable(key.IV)}
+}
+
+// tagLines is the tags of a segment that m3u8 lacks. They are one custom tag because
+// it writes several in random order, and a cue in must precede the next cue out.
+type tagLines string
+
+func (tagLines) TagName() string         { return "#EXT" }
+func (t tagLines) Encode() *bytes.Buffer { return bytes.NewBufferString(string(t)) }
+func (t tagLines) String() string        { return string(t) }
