@@ -39,7 +39,7 @@ const (
 
 // Audio codecs. Config is the payload of the MP4 box named beside each.
 const (
-	AAC  Codec = "aac"  // Config is the AudioSpecificConfig; a frame has no ADTS header
+	AAC  Codec = "aac"  // Config is the AudioSpecificConfig; sink.AppendADTS gives a frame a header
 	MP3  Codec = "mp3"  // no Config; MPEG audio layer I, II or III, with its header
 	AC3  Codec = "ac3"  // dac3
 	EAC3 Codec = "eac3" // dec3; six blocks, dependent substreams included
@@ -62,9 +62,9 @@ const (
 
 // Metadata codecs.
 const (
-	ID3    Codec = "id3"    // one whole ID3v2 tag
+	ID3    Codec = "id3"    // one whole ID3v2 tag; see [ParseID3]
 	EMSG   Codec = "emsg"   // the message data of an emsg box; see [Sample.Message]
-	SCTE35 Codec = "scte35" // one splice_info_section
+	SCTE35 Codec = "scte35" // one splice_info_section; see [ParseSCTE35]
 	CEA708 Codec = "cea708" // one picture's cc_data triplets, undecoded
 	KLV    Codec = "klv"    // the SMPTE 336 items of one moment
 )

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"os"
 	"time"
 
 	"github.com/hlsplay/hlsplay/hlstest"
@@ -42,4 +43,42 @@ func ExampleNewFMP4() {
 	// 2 fragments, one for each keyframe
 	// 0s true
 	// true
+}
+
+func ExampleAppendADTS() {
+	var frame []byte
+	err := playInto(media.SinkFunc(func(sample media.Sample) (err error) {
+		if sample.Track.Codec == media.AAC {
+			frame, err = sink.AppendADTS(frame[:0], sample) // and write it to a decoder
+		}
+		return err
+	}))
+	fmt.Printf("%x %v\n", frame[:2], err)
+	// Output: fff1 <nil>
+}
+
+// The sound of a stream becomes an .aac file, in two runs.
+func ExampleNewAudio() {
+	file, err := os.CreateTemp("", "*.aac")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer os.Remove(file.Name())
+	defer file.Close()
+
+	first := sink.NewAudio(file, media.AAC)
+	if err := errors.Join(playInto(first), first.Flush()); err != nil {
+		log.Fatal(err)
+	}
+	second, err := sink.ResumeAudio(file, first.State())
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(errors.Join(playInto(second), second.Close()))
+	fmt.Println("nothing was written twice:", second.Size() == first.Size())
+	fmt.Println(second.Origin())
+	// Output:
+	// <nil>
+	// nothing was written twice: true
+	// 0s true
 }

@@ -1,5 +1,5 @@
-// Package id3 finds the bounds of ID3v2 tags and reads the private frames with
-// which HLS times and describes packed audio.
+// Package id3 finds the bounds of ID3v2 tags and reads their frames, among them
+// the private ones with which HLS times and describes packed audio.
 package id3
 
 import (

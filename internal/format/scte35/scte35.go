@@ -40,37 +40,53 @@ var (
 	errEncrypted = errors.New("SCTE-35 section is encrypted")
 )
 
-// Parse reads one splice_info_section. It ignores bytes after the section.
+// Section is a [Splice] with the command and descriptors that it was read from.
+type Section struct {
+	Splice
+	Command       uint8
+	Segmentations []Segmentation
+}
+
+// Parse is [ParseSection] for a caller that only follows ads.
 func Parse(section []byte) (Splice, error) {
+	read, err := ParseSection(section)
+	return read.Splice, err
+}
+
+// ParseSection reads one splice_info_section. It ignores bytes after the section.
+func ParseSection(section []byte) (Section, error) {
 	body, err := checkedBody(section)
 	if err != nil {
-		return Splice{}, err
+		return Section{}, err
 	}
 	r := reader{rest: body}
 	if version := r.uint(1); version != 0 {
-		return Splice{}, fmt.Errorf("SCTE-35 protocol version %d is unknown", version)
+		return Section{}, fmt.Errorf("SCTE-35 protocol version %d is unknown", version)
 	}
 	adjustment := r.uint(5)
 	if adjustment>>39 == 1 {
-		return Splice{}, errEncrypted
+		return Section{}, errEncrypted
 	}
 	length := int(r.uint(4) & 0xfff) // after cw_index and tier
 
-	var splice Splice
-	kind := r.uint(1)
+	splice := Section{Command: uint8(r.uint(1))}
 	command := &r
 	if length != unknownLength {
 		command = &reader{rest: r.take(length)}
 	}
-	switch kind {
+	switch splice.Command {
 	case commandInsert:
 		splice.readInsert(command)
+		// The command says all about the ad, so damage behind it is passed over.
+		rest := r
+		splice.Segmentations, _ = readDescriptors(rest.take(int(rest.uint(2))))
 	case commandTimeSignal:
 		splice.PTS, splice.HasTime = readTime(command)
-		err = splice.readDescriptors(r.take(int(r.uint(2))))
+		splice.Segmentations, err = readDescriptors(r.take(int(r.uint(2))))
+		splice.interpret(splice.Segmentations)
 	}
 	if err != nil || r.short || command.short {
-		return Splice{}, errShort
+		return Section{}, errShort
 	}
 	if splice.HasTime {
 		splice.PTS = (splice.PTS + int64(adjustment&ptsMask)) & ptsMask
