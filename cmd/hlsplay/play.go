@@ -21,6 +21,7 @@ type playFlags struct {
 	stream streamFlags
 
 	samples         string
+	sampleDetails   bool
 	json            bool
 	unpaced         bool
 	abr             string
@@ -52,6 +53,7 @@ Nothing is decoded. A terminal shows a status line.`,
 func (f *playFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.samples, "samples", "", "write a JSON line for each sample to `FILE`; - is stdout")
+	flags.BoolVar(&f.sampleDetails, "sample-details", false, "add dates, subtitle text, ID3 frames and SCTE-35 to --samples")
 	flags.BoolVar(&f.json, "json", false, "write events and a summary to stdout as JSON lines")
 	flags.BoolVar(&f.unpaced, "unpaced", false, "play as fast as the stream can be loaded")
 	flags.StringVar(&f.abr, "abr", "", "adapt by the policy `NAME`: default, throughput or bola")
@@ -90,6 +92,9 @@ func (f *playFlags) options() (player.Options, error) {
 		options.CMCD = &player.CMCD{InQuery: f.cmcd == "query"}
 	default:
 		return options, usageErrorf("--cmcd: expected headers or query")
+	}
+	if f.sampleDetails && f.samples == "" {
+		return options, usageErrorf("--sample-details needs --samples; try --samples -")
 	}
 	if f.json && f.samples == "-" {
 		return options, usageErrorf("--json and --samples cannot both write to stdout; give --samples a file")
@@ -163,7 +168,7 @@ func (f *playFlags) play(ctx context.Context, p *player.Player, sink *trackingSi
 	if err != nil {
 		return err
 	}
-	sink.Sink = samples
+	samples.details, sink.Sink = f.sampleDetails, samples
 	playErr := p.Run(ctx, sink)
 	if err := samples.Close(); err != nil {
 		return err

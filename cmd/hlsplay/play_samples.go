@@ -31,6 +31,7 @@ type sampleLog struct {
 	out      *bufio.Writer
 	encoder  *json.Encoder
 	buffered bool
+	details  bool
 }
 
 func openSampleLog(path string, stdout io.Writer, force, buffered bool) (*sampleLog, error) {
@@ -55,7 +56,7 @@ func openSampleLog(path string, stdout io.Writer, force, buffered bool) (*sample
 func (l *sampleLog) SetTracks([]media.Track) error { return nil }
 
 func (l *sampleLog) WriteSample(sample media.Sample) error {
-	err := l.encoder.Encode(sampleLine{
+	line := sampleLine{
 		Track:         sample.Track.ID,
 		Kind:          sample.Track.Kind,
 		Codec:         sample.Track.Codec,
@@ -66,7 +67,13 @@ func (l *sampleLog) WriteSample(sample media.Sample) error {
 		Discontinuity: sample.Flags.Has(media.Discontinuity),
 		DecodeOnly:    sample.Flags.Has(media.DecodeOnly),
 		Damaged:       sample.Flags.Has(media.Damaged),
-	})
+	}
+	var err error
+	if l.details {
+		err = writeJSONValue(l.out, withDetails(line, sample), "")
+	} else {
+		err = l.encoder.Encode(line)
+	}
 	if err != nil || l.buffered {
 		return err
 	}
