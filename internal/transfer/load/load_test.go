@@ -290,3 +290,15 @@ func FuzzLoad(f *testing.F) {
 		}
 	})
 }
+
+func TestEmptySegmentIsAskedForAgain(t *testing.T) {
+	loader, origin := newLoader(t, Options{}, files{"segment": {nil, ts, nil}})
+	assert.Equal(t, ts, mustLoad(t, loader, jobFor(nil)).Data)
+	assert.Empty(t, mustLoad(t, loader, jobFor(nil)).Data, "empty twice is a gap")
+	assert.Equal(t, 4, origin.requests["segment"])
+
+	cues := jobFor(nil)
+	cues.Text = true
+	assert.Empty(t, mustLoad(t, loader, cues).Data)
+	assert.Equal(t, 5, origin.requests["segment"], "subtitles are often empty")
+}

@@ -36,6 +36,9 @@ func (p payload) describe(result *Result) {
 
 // open turns result.Data, which is all that was fetched, into media of a format.
 func (p payload) open(result *Result) error {
+	if len(result.Data) == 0 && p.kind == fetch.Segment && !p.text && !p.again {
+		return errDoubtful // a cache may have stored a segment that was not yet written
+	}
 	p.describe(result)
 	if p.encrypted() && len(result.Data) > 0 {
 		return ciphertext{p}.open(result)
