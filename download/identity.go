@@ -23,6 +23,8 @@ type identity struct {
 	Segments string `json:"segments"`
 	Variant  string `json:"variant"`
 	Options  string `json:"options"`
+	// URL covers the whole entry URL of a live stream. The first release did not write it.
+	URL string `json:"url,omitempty"`
 	// ByQuality is unset if the download began when the best variant was that of the
 	// highest bandwidth.
 	ByQuality bool `json:"by_quality,omitempty"`
@@ -57,7 +59,9 @@ func (s *source) identify(variant *playlist.Variant, main *playlist.Media) ident
 	if variant != nil {
 		id.Variant = variantDigest(variant)
 	}
-	if !id.Live {
+	if id.Live {
+		id.URL = digest(s.url)
+	} else {
 		var list []byte
 		for _, segment := range main.Segments {
 			list = fmt.Appendf(list, "%s %d %d %d\n", segmentName(segment.URL), segment.Range.Offset, segment.Range.Length, segment.Duration)

@@ -95,7 +95,7 @@ func (r *recording) restore(saved history) (from *record, err error) {
 	r.log.identity, r.out.closed = *saved.identity, base.Files
 	r.ledger.Resume(base.Holes, changes)
 	if from.Point != nil {
-		r.witness.expected = from.Point.Recent
+		r.witness.expected, r.witness.sameURL = from.Point.Recent, saved.identity.URL == digest(r.source.url)
 		r.meter.resume(from.Point.Bytes, from.Point.Segments)
 	}
 	return from, r.log.resume(*from, r.out.closed, r.ledger)

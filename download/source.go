@@ -87,8 +87,12 @@ func (s *source) await(ctx context.Context, open func() error) error {
 		if err == nil || s.wait == 0 || ctx.Err() != nil || !notBegun(err) {
 			return err
 		}
+		var asked time.Duration
+		if refusal, ok := errors.AsType[*fetch.Error](err); ok {
+			asked = refusal.RetryAfter
+		}
 		if left := time.Until(deadline); s.wait > 0 {
-			if pause = min(pause, left); left <= 0 {
+			if pause = min(pause, left); left <= asked {
 				return fmt.Errorf("the stream has not begun within %v: %w", s.wait, err)
 			}
 		}
@@ -96,7 +100,7 @@ func (s *source) await(ctx context.Context, open func() error) error {
 			s.waited = true
 			s.notice("waiting for the stream to begin: %v", err)
 		}
-		if !pace.Sleep(ctx, pause) {
+		if !pace.Sleep(ctx, max(pause, asked)) {
 			return ctx.Err()
 		}
 	}

@@ -23,6 +23,9 @@ type sighting struct {
 type witness struct {
 	recent   []sighting
 	expected []sighting // by the run that this one resumes
+	// sameURL is set if that run recorded a live stream from this very URL. Other
+	// content then means that its publisher has begun again.
+	sameURL bool
 }
 
 // see takes an audio or video segment, and reports whether it can be of the
@@ -30,7 +33,7 @@ type witness struct {
 func (w *witness) see(renditionID string, event player.SegmentLoaded) bool {
 	seen := sighting{digest(fmt.Sprintf("%s %d %s", renditionID, event.Segment.Sequence, placeOf(event.URL))), event.Transfer.Size}
 	w.recent = append(slices.Delete(w.recent, 0, max(len(w.recent)+1-sightings, 0)), seen)
-	return !slices.ContainsFunc(w.expected, func(old sighting) bool {
+	return w.sameURL || !slices.ContainsFunc(w.expected, func(old sighting) bool {
 		return old.Segment == seen.Segment && old.Size != seen.Size && min(old.Size, seen.Size) > 0
 	})
 }

@@ -33,7 +33,7 @@ func (c *Client) newRequest(req *Request, h hop) *http.Request {
 	header.Del("Range")
 	header.Set("Accept-Encoding", "identity")
 	if req.Range != (Range{}) {
-		header.Set("Range", req.Range.header())
+		header.Set("Range", req.Range.header(req.Blocking > 0))
 	} else if req.Kind.isText() {
 		header.Set("Accept-Encoding", "gzip")
 	}

@@ -17,7 +17,13 @@ func (r Range) valid() bool {
 	return r.Offset >= 0 && r.Length >= 0 && r.Length <= math.MaxInt64-r.Offset
 }
 
-func (r Range) header() string {
+// header returns the value of Range. growing is set if the server is still writing
+// the resource, where an open range would mean only the bytes so far (RFC 8673).
+func (r Range) header(growing bool) string {
+	const veryLarge = 1<<53 - 1
+	if r.Length == 0 && growing {
+		return fmt.Sprintf("bytes=%d-%d", r.Offset, int64(veryLarge))
+	}
 	if r.Length == 0 {
 		return fmt.Sprintf("bytes=%d-", r.Offset)
 	}

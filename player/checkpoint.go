@@ -11,6 +11,7 @@ import (
 	"github.com/hlsplay/hlsplay/internal/control/walk"
 	"github.com/hlsplay/hlsplay/internal/listed"
 	"github.com/hlsplay/hlsplay/internal/playback/assemble"
+	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
 	"github.com/hlsplay/hlsplay/internal/playback/playout"
 	"github.com/hlsplay/hlsplay/internal/playback/queue"
 )
@@ -56,6 +57,19 @@ func makeCheckpoint(p *pipeline, output *playout.Output) ([]byte, error) {
 	return data, nil
 }
 
+// deliveredTo returns the time up to which an earlier run delivered a rendition's
+// audio and video, or -Forever.
+func deliveredTo(key choice.Key, restored *queue.Tracks) time.Duration {
+	audio, hasAudio := restored.End(demuxed.AudioID(key.Slot))
+	switch video, hasVideo := restored.End(demuxed.VideoID); {
+	case key.Role == choice.Main && hasVideo:
+		return video.PTS
+	case key.Essential() && hasAudio:
+		return audio.PTS
+	}
+	return -demuxed.Forever
+}
+
 // restore sets a new pipeline and output up to go on from a checkpoint.
 func restore(data []byte, p *pipeline, output *playout.Output) error {
 	var saved checkpoint
@@ -74,7 +88,10 @@ func restore(data []byte, p *pipeline, output *playout.Output) error {
 	bookmarks := make(map[choice.Key]reload.Bookmark)
 	for _, r := range p.supply.Renditions() {
 		if in, ok := t.Inputs[r.Key().String()]; ok {
-			bookmarks[r.Key()] = reload.Bookmark{Number: in.Number, Period: in.Period.Sequence, Position: in.Origin}
+			bookmarks[r.Key()] = reload.Bookmark{
+				Identity: reload.Identity(in.Identity), Number: in.Number, Period: in.Period.Sequence + in.Sequence, Position: in.Origin,
+				Had: max(deliveredTo(r.Key(), p.tracks)-in.Start, 0),
+			}
 		}
 	}
 	p.supply.Resume(bookmarks, saved.Live)

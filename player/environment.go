@@ -62,7 +62,7 @@ func newEnvironment(ctx context.Context, entry string, o *Options, sessionID str
 	env.step.Begin(time.Now())
 	env.settings = settings{
 		supply: supply.Config{
-			Recovery:     recovery.Policy{SkipMissing: o.SkipMissing, Unpaced: o.Unpaced, LiveTimeout: o.LiveTimeout},
+			Recovery:     recovery.Policy{SkipMissing: o.SkipMissing, Unpaced: o.Unpaced, NoRetry: o.Fetch.Retries < 0, LiveTimeout: o.LiveTimeout},
 			NoLowLatency: o.NoLowLatency, SkipAdBreaks: o.SkipAdBreaks, SkipSegment: o.SkipSegment, MarkerMemory: o.MaxBuffer + markerMemory,
 		},
 		limits:  walk.Limits{Concurrency: o.Concurrency, MaxBuffer: o.MaxBuffer, MaxBytes: o.MaxBufferBytes},

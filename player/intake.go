@@ -7,6 +7,7 @@ import (
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/internal/control/recovery"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/control/supply"
 	"github.com/hlsplay/hlsplay/internal/control/walk"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
@@ -74,6 +75,11 @@ func (in *intake) read(wants extract.Wants, seek *extract.Seek, accepted func(),
 		if len(result.Data) == 0 && !in.isText() && in.requester.BackupMayFill() {
 			result.Release()
 			return readOutcome{failed: true, goesOn: in.recover(fmt.Errorf("segment %s: %w", fetch.Redact(l.URL()), recovery.ErrNoBytes), notify)}
+		}
+		if in.requester.Republished(result.Info.Size) {
+			in.env.events.add(segmentLoaded(l, result))
+			result.Release()
+			return readOutcome{}
 		}
 		in.begin(l, result.Format, wants, seek, notify)
 	}
@@ -146,7 +152,7 @@ func (in *intake) use(l *supply.Load, reading *extract.Reading, loaded SegmentLo
 			l.How.SameCut, l.How.Tolerance = false, 0 // Its first pictures are gone.
 			in.input.Switch(assemble.Switch(l.How))
 		}
-		in.input.Push(placeOf(&l.Request), reading.Runs, !more)
+		in.input.Push(placeOf(&l.Request, loaded.Transfer.Size), reading.Runs, !more)
 	case len(reading.Runs) > 0:
 		in.input.Extend(reading.Runs, !more)
 	}
@@ -279,11 +285,18 @@ func transferOf(l *supply.Load, env *environment) walk.Transfer {
 	return transfer
 }
 
-// placeOf tells the placer where a request lies.
-func placeOf(r *walk.Request) *demuxed.Segment {
+// placeOf tells the placer where a request lies. size is its bytes, or zero if unknown.
+func placeOf(r *walk.Request, size int64) *demuxed.Segment {
 	segment := &demuxed.Segment{URL: r.URL(), Number: r.Segment.Sequence, Sequence: r.Period(), Origin: r.Origin, Position: r.Position, Duration: r.Duration}
 	if !r.Segment.Date.IsZero() {
 		segment.Date = r.Segment.Date.Add(r.Position.Sub(r.Origin))
+	}
+	if !r.Window.Live() {
+		segment.ListedEnd = r.Window.End()
+		return segment
+	}
+	if segment.Identity = demuxed.Identity(reload.Identify(r.Window, r.Segment)); r.Partial == nil {
+		segment.Identity.Size = size
 	}
 	return segment
 }

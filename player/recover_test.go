@@ -223,7 +223,7 @@ func TestSegmentWithNoBytesIsAskedOfABackup(t *testing.T) {
 			origin.Inject(hlstest.Rule{Host: host, Path: "v0/2.ts"}, noBytes)
 			p := play(t, origin, url, unpaced)
 			assert.Equal(t, lost, p.lost(media.Video))
-			assert.Len(t, requests(origin, "/2.ts"), 2)
+			assert.Len(t, requests(origin, "/2.ts"), 3+len(lost), "an empty answer is asked for twice")
 		})
 	}
 }

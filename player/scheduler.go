@@ -257,22 +257,34 @@ func (s *scheduler) conditions(in *intake) supply.Conditions {
 func (s *scheduler) clientData(in *intake, duration time.Duration) cmcd.Data {
 	tempo, plan := &s.env.tempo, s.supply.Plan()
 	data := cmcd.Data{
-		StreamType: "v", Object: cmcd.Muxed, Duration: duration, Buffer: s.progress.buffered(),
+		StreamType: "v", Object: objectOf(in, plan), Duration: duration, Buffer: s.progress.buffered(),
 		Throughput: s.env.link.estimate.Bandwidth, Startup: !s.progress.playing || tempo.starved, Starved: tempo.starved,
 	}
 	if tempo.starved = false; s.supply.Listing().Live() {
 		data.StreamType = "l"
 	}
-	switch role := in.rendition.Key().Role; {
-	case role == choice.Subtitles:
-		data.Object = cmcd.Subtitle
-	case role == choice.Audio, choice.AudioOnly(plan.Variant):
-		data.Object = cmcd.Audio
-	case len(plan.Essential()) > 1:
-		data.Object = cmcd.Video
-	}
 	if ladder := s.selector().Ladder(); in.isMain() {
 		data.Bitrate, data.TopBitrate = plan.Variant.Bandwidth, ladder[len(ladder)-1][0].Bandwidth
 	}
 	return data
+}
+
+// objectOf returns the type of a rendition's segments: by those seen, or else by
+// CODECS. It is empty while neither tells, as CTA-5004 forbids a guess.
+func objectOf(in *intake, plan *choice.Plan) cmcd.Object {
+	carries := in.reader.Traits().Carries
+	if carries == (choice.Kinds{}) {
+		carries = plan.MainKinds()
+	}
+	switch {
+	case in.isText():
+		return cmcd.Subtitle
+	case !in.isMain(), carries.Audio && !carries.Video:
+		return cmcd.Audio
+	case carries.Audio:
+		return cmcd.Muxed
+	case carries.Video:
+		return cmcd.Video
+	}
+	return ""
 }

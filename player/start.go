@@ -105,7 +105,10 @@ func (s *start) find(main *intake, unpaced bool) (begin queue.Start, exact, foun
 		s.search = &keyframeSearch{target: position, begin: begin, before: position.Add(walk.SameBound)}
 	}
 	if s.progress.aim(begin.At); s.duration > 0 && s.progress.end == demuxed.Forever {
-		s.progress.end = begin.At + s.duration
+		if s.progress.end = begin.At; w.Live() {
+			s.progress.end = skew.Presented(walk.AfterGaps(w, skew.Listed(begin.At)))
+		}
+		s.progress.end = min(s.progress.end+min(s.duration, demuxed.Forever), demuxed.Forever)
 	}
 	return begin, skew == 0, true
 }

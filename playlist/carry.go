@@ -22,6 +22,9 @@ type unresolved struct {
 type carry struct {
 	*unresolved
 	last *Segment // the last skipped segment; nil if none is skipped
+	// firstInit is that of the first listed segment in the previous playlist, if
+	// none is skipped. MediaMTX leaves EXT-X-MAP out of such an update too.
+	firstInit *Init
 
 	start           time.Duration // to add to Start
 	discontinuities uint64        // to add to DiscontinuitySequence, modulo 2^64
@@ -37,7 +40,7 @@ func newCarry(delta *Media, skipped, later []*Segment) *carry {
 	if len(skipped) == 0 {
 		c := &carry{}
 		if len(later) > 0 {
-			c.start = later[0].Start
+			c.start, c.firstInit = later[0].Start, later[0].Init
 		}
 		return c
 	}
@@ -62,6 +65,9 @@ func (c *carry) complete(listed *Segment, index int) *Segment {
 	segment := *listed
 	segment.Start += c.start
 	if c.last == nil {
+		if segment.Init == nil {
+			segment.Init = c.firstInit
+		}
 		return &segment
 	}
 	segment.DiscontinuitySequence += c.discontinuities

@@ -30,6 +30,9 @@ func (m *Media) Merge(previous *Media) (*Media, error) {
 	}
 	known := previous.Segments[first:]
 	skipped := known[:m.Skip.Segments]
+	if m.lacksInit(previous, known) {
+		return nil, ruleMissingSkipped.errorf(0, "the delta update has no EXT-X-MAP, and the previous playlist does not list its first segment")
+	}
 	carry := newCarry(m, skipped, known[len(skipped):])
 
 	listed := make([]*Segment, len(m.Segments))
@@ -47,6 +50,17 @@ func (m *Media) Merge(previous *Media) (*Media, error) {
 		merged.DateRanges = mergeDateRanges(previous.DateRanges, m.DateRanges, m.Skip.RemovedDateRanges)
 	}
 	return &merged, nil
+}
+
+// lacksInit reports whether an update that skips nothing has left out an EXT-X-MAP
+// for which the previous playlist cannot vouch. known are that one's segments from
+// the update's first number on.
+func (m *Media) lacksInit(previous *Media, known []*Segment) bool {
+	if m.Skip.Segments > 0 || len(m.Segments) == 0 || m.Segments[0].Init != nil || len(previous.Segments) == 0 ||
+		previous.Segments[len(previous.Segments)-1].Init == nil {
+		return false
+	}
+	return len(known) == 0 || lastElement(withoutQuery(known[0].URL)) != lastElement(withoutQuery(m.Segments[0].URL))
 }
 
 // locateIn returns the index in previous of m's first, skipped segment.

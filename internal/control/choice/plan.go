@@ -231,6 +231,18 @@ func (p *Plan) Essential() []string {
 	return urls
 }
 
+// Kinds says what a playlist's segments hold.
+type Kinds struct{ Video, Audio bool }
+
+// MainKinds returns what CODECS says of the main playlist, which may be nothing.
+func (p *Plan) MainKinds() Kinds {
+	if p.Main.URL != p.Variant.URL && p.Main.Wish.Mode == None {
+		return Kinds{Audio: true} // An audio rendition stands in for it.
+	}
+	kin := familyOf(p.Variant)
+	return Kinds{Video: kin.video != "", Audio: kin.audio != "" && (kin.video == "" || len(p.Essential()) == 1)}
+}
+
 // SameLayout reports whether two plans keep their audio in the same places.
 func (p *Plan) SameLayout(other *Plan) bool {
 	return slices.EqualFunc(p.Audio, other.Audio, func(a, b Slot) bool { return (a.URL == "") == (b.URL == "") })

@@ -25,6 +25,7 @@ var ErrStalled = errors.New("the live playlist has stopped growing")
 // failovers, so that going round the backups does not go on for ever.
 type Outage struct {
 	grewAt   time.Time // when any of its playlists last grew
+	grew     bool      // any has, since the first look
 	failedAt time.Time // when its playlist last failed
 }
 
@@ -39,6 +40,8 @@ type Playlist struct {
 	Live          bool
 	Target, Still time.Duration
 	GrewAt        time.Time
+	// Unfinished is set if it is not live, but is still being written.
+	Unfinished bool
 	// Optional is set if the stream is of use without the rendition, and HasBackups
 	// if it may fail over all the same.
 	Optional, HasBackups bool
@@ -78,7 +81,7 @@ func (o Outage) Observe(p Playlist, now time.Time) Outage {
 		o.grewAt = now
 	}
 	if p.GrewAt.After(o.grewAt) {
-		o.grewAt = p.GrewAt
+		o.grewAt, o.grew = p.GrewAt, true
 	}
 	if p.failing() {
 		o.failedAt = now
@@ -86,8 +89,11 @@ func (o Outage) Observe(p Playlist, now time.Time) Outage {
 	return o
 }
 
-// failing spares a live playlist one failed reload.
-func (p Playlist) failing() bool { return p.Err != nil && (!p.Live || p.Failures > 1) }
+// failing spares a playlist that is being reloaded one failure, unless the server
+// wants to be left alone for longer than a segment lasts.
+func (p Playlist) failing() bool {
+	return p.Err != nil && (!p.Live && !p.Unfinished || p.Failures > 1 || retryAfter(p.Err) > p.Target)
+}
 
 // frozen reports whether a live playlist has stood still for long (6.3.4).
 func (p Playlist) frozen() bool { return p.Err == nil && p.Live && p.Still > frozenTargets*p.Target }
@@ -107,6 +113,8 @@ func Judge(policy Policy, o Outage, p Playlist, s Stream) (Remedy, error) {
 		return EndHere, nil
 	case p.Optional:
 		return judgeOptional(p, s)
+	case !s.Live && !p.Live && policy.honours(p.Err, p.Failures-1):
+		return LeaveOrKeep, nil
 	case !s.Live && (!p.Live || !s.Opened):
 		return LeaveOrFail, p.Err
 	}
@@ -139,7 +147,11 @@ func (o Outage) overdue(policy Policy, p Playlist, s Stream) error {
 	limit := Policy{LiveTimeout: cmp.Or(policy.Standstill, policy.LiveTimeout, max(stalledTargets*p.Target, leastStall))}.outageLimit()
 	// After an outage the playlist gets a moment to move, but not for ever.
 	if still >= limit && (s.Now.Sub(o.failedAt) >= frozenTargets*p.Target || still/2 >= policy.outageLimit()) {
-		return fmt.Errorf("playlist %s: %w: no new segment for %v", p.Name, ErrStalled, still.Round(time.Second))
+		advice := ""
+		if !o.grew {
+			advice = "; if it is a finished recording that lacks EXT-X-ENDLIST, take it from its start"
+		}
+		return fmt.Errorf("playlist %s: %w: no new segment for %v%s", p.Name, ErrStalled, still.Round(time.Second), advice)
 	}
 	return nil
 }

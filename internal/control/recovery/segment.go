@@ -39,6 +39,7 @@ var (
 type Policy struct {
 	SkipMissing bool // on VOD
 	Unpaced     bool
+	NoRetry     bool // a failed request is never repeated
 	// LiveTimeout is how long a live stream may fail or stand still. Zero means
 	// the defaults, and a negative one means for ever.
 	LiveTimeout time.Duration
@@ -55,6 +56,21 @@ func (p Policy) outageLimit() time.Duration {
 		return p.LiveTimeout
 	}
 	return time.Minute
+}
+
+// honours reports whether a VOD resource is asked for again after the Retry-After
+// of a failure, if it has been waited for some times already.
+func (p Policy) honours(err error, waits int) bool {
+	const mostWaits = 3
+	wait := retryAfter(err)
+	return wait > 0 && waits < mostWaits && !p.NoRetry && (p.LiveTimeout <= 0 || wait <= p.LiveTimeout)
+}
+
+func retryAfter(err error) time.Duration {
+	if request, ok := errors.AsType[*fetch.Error](err); ok {
+		return request.RetryAfter
+	}
+	return 0
 }
 
 // Attempts is what one rendition remembers of failed segments. The zero value is
@@ -75,6 +91,7 @@ type segmentAttempts struct {
 	temporary    bool     // some failure of this round may pass
 	first        error
 	refreshed    bool
+	waits        int // for a Retry-After
 	waitingSince time.Time
 }
 
@@ -136,7 +153,7 @@ const (
 	WholeSegment Action = iota // load the segment in place of its parts
 	Refresh                    // load the entry URL and the playlists again
 	FailOver                   // ask a backup
-	Wait                       // until the next reload of the live playlist
+	Wait                       // until Decision.Until, or else the next reload of the live playlist
 	Skip                       // go on with a hole
 	Fail                       // end playback
 )
@@ -144,7 +161,8 @@ const (
 // Decision is the answer of [Decide].
 type Decision struct {
 	Action Action
-	Backup int // for FailOver, an index into Failure.Backups
+	Until  time.Time // for Wait, the end of a Retry-After
+	Backup int       // for FailOver, an index into Failure.Backups
 	// Cause is, for Skip and Fail, the first failure. It is nil for a gap that
 	// every playlist marks.
 	Cause error
@@ -171,6 +189,9 @@ func Decide(policy Policy, a Attempts, f Failure) (Attempts, Decision) {
 			a.others++
 		}
 		return a, Decision{Action: FailOver, Backup: backup}
+	case !f.Live && policy.honours(f.Err, a.waits):
+		a.tried, a.others, a.waits = nil, 0, a.waits+1
+		return a, Decision{Action: Wait, Until: f.Now.Add(request.RetryAfter)}
 	default:
 		if waiting, ok := a.waiting(policy, f); ok {
 			return waiting, Decision{Action: Wait}

@@ -25,16 +25,12 @@ const (
 	Restarted
 )
 
-const (
-	// dateTolerance is how far a segment's date may move between reloads.
-	dateTolerance = 100 * time.Millisecond
-	// clockSlack is how much further than the clock a playlist may seem to have
-	// moved, since the previous copy may have been an old one.
-	clockSlack = 10 * time.Minute
-)
+// dateTolerance is how far a segment's date may move between reloads.
+const dateTolerance = 100 * time.Millisecond
 
-// Advance places a reloaded playlist after the previous window. It matches
-// segments by number, then by path, then by date.
+// Advance places a reloaded playlist after the previous window. It looks for the
+// segments that both list by number, then by path, then by date. If there are
+// none, the rule of [landmark] decides.
 func Advance(previous *Window, next *playlist.Media, now time.Time) (*Window, Relation) {
 	w := &Window{Media: next, Observed: now}
 	if previous.last() == nil {
@@ -44,14 +40,9 @@ func Advance(previous *Window, next *playlist.Media, now time.Time) (*Window, Re
 	if w.last() == nil {
 		return previous, Stale
 	}
-	w.First = previous.First + int64(next.MediaSequence-previous.MediaSequence)
-	relation := Follows
-	if !sameNumbering(previous, w) && !keptTime(previous, w, now) {
-		if first, ok := renumber(previous, w); ok {
-			w.First, relation = first, Renumbered
-		} else if relation = relateUnmatched(previous, w, now); relation == Restarted {
-			return Rejoin(previous, next, now), Restarted
-		}
+	relation := match(previous, w, now)
+	if relation == Restarted {
+		return Rejoin(previous, next, now), Restarted
 	}
 	if relation == Stale || endsBefore(w, previous) {
 		return previous, Stale
@@ -61,6 +52,34 @@ func Advance(previous *Window, next *playlist.Media, now time.Time) (*Window, Re
 		w.Observed = previous.Observed
 	}
 	return w, relation
+}
+
+// match gives w its IDs, and says how it follows the previous window.
+func match(previous, w *Window, now time.Time) Relation {
+	w.First, w.namesHold = previous.First+int64(w.MediaSequence-previous.MediaSequence), previous.namesHold
+	known := landmarkOf(previous, now)
+	switch shared := compareShared(previous, w); {
+	case shared == sameSegment && w.Next() >= previous.Next() && w.MediaSequence <= 1 && known.redated(w), shared == reusedName:
+		return Restarted
+	case shared == sameSegment:
+		w.namesHold = true
+		return Follows
+	case keptTime(previous, w, now):
+		return Follows
+	case shared == movedFile:
+		known.namesHold = false
+	}
+	if first, ok := renumber(previous, w); ok {
+		w.First = first
+		w.slotted = slottedIn(previous, w)
+		return Renumbered
+	}
+	if w.First < previous.Next() && !endsBefore(w, previous) && (len(previous.Segments) == 0 || len(w.Segments) == 0) {
+		return Follows
+	}
+	relation := known.relate(w)
+	w.namesHold = w.namesHold && relation != Replaced
+	return relation
 }
 
 // Rejoin puts a playlist after the previous window, behind a discontinuity.
@@ -75,17 +94,65 @@ func Rejoin(previous *Window, next *playlist.Media, now time.Time) *Window {
 	return w
 }
 
-// sameNumbering checks the newest complete segment that has an ID in both.
-func sameNumbering(previous, w *Window) bool {
+// rejoinAfter is Rejoin for a new run that has been followed for some reloads. Its
+// segments that have left the window by now are a hole, and so are those that a
+// full window shows to have left before.
+func rejoinAfter(previous, run *Window, now time.Time) *Window {
+	w, expired, length := Rejoin(previous, run.Media, now), run.First, run.Origin.Offset()
+	possible := uint64(now.Sub(previous.Observed) / run.meanDuration())
+	if number := run.MediaSequence; number > 1 && number <= possible && len(run.Segments) >= len(previous.Segments) {
+		// Servers count from zero or from one.
+		length += time.Duration(max(int64(number)-1-expired, 0)) * run.meanDuration()
+		expired = max(expired, int64(number)-1)
+	}
+	w.First, w.Origin = w.First+expired, w.Origin.Add(length)
+	return w
+}
+
+// likeness is how two segments with one number compare.
+type likeness int
+
+const (
+	noneShared  likeness = iota // the windows have no number in common
+	sameSegment                 // they are one
+	reusedName                  // a restarted encoder has used the name again
+	movedFile                   // the file name is the same, in another folder
+	otherFile
+)
+
+// compareShared compares the newest complete segment that has an ID in both windows.
+func compareShared(previous, w *Window) likeness {
 	id := min(previous.Next(), w.Next()) - 1
 	if id < max(previous.First, w.First) {
-		return false
+		return noneShared
 	}
 	known, listed := previous.At(id), w.At(id)
-	// A restarted encoder reuses numbers and names, but not dates.
-	redated := known.DateDeclared && listed.DateDeclared && listed.Date.Sub(known.Date) > previous.Target() &&
-		endsBefore(w, previous)
-	return sameResource(known, listed) && !redated
+	// A restarted encoder reuses numbers and names, but not dates, and seldom exact durations.
+	redated := known.DateDeclared && listed.DateDeclared && listed.Date.Sub(known.Date) > previous.Target()
+	switch {
+	case !sameResource(known, listed) && fileName(known) == fileName(listed):
+		return movedFile
+	case !sameResource(known, listed):
+		return otherFile
+	case w.Next() < previous.Next() && (redated || (known.Duration-listed.Duration).Abs() > time.Millisecond && w.MediaSequence <= 1):
+		return reusedName
+	}
+	return sameSegment
+}
+
+// slottedIn returns the IDs of the segments that a server has put between others
+// that it had listed before, newest first. A relay does that with one that came late.
+func slottedIn(previous, w *Window) (ids []int64) {
+	old := previous.Next() - 1
+	var passed []int64
+	for id := min(old, w.Next()-1); id >= w.First && old >= previous.First; id-- {
+		if sameResource(previous.At(old), w.At(id)) {
+			ids, passed, old = append(ids, passed...), nil, old-1
+		} else if passed = append(passed, id); old == previous.Next()-1 {
+			return nil // The windows were matched by date.
+		}
+	}
+	return ids
 }
 
 // keptTime reports whether a playlist has moved past the previous one just as
@@ -155,27 +222,6 @@ func findOnly(segments []*playlist.Segment, want *playlist.Segment, same func(a,
 	return int64(at), matches == 1
 }
 
-// relateUnmatched judges a playlist that shares no segment with the last one.
-func relateUnmatched(previous, w *Window, now time.Time) Relation {
-	knownDate, listedDate := previous.last().Date, w.last().Date
-	dated := !knownDate.IsZero() && !listedDate.IsZero()
-	switch {
-	case w.First >= previous.Next():
-		possible := (now.Sub(previous.Observed) + clockSlack) / min(previous.meanDuration(), w.meanDuration())
-		if w.First-previous.Next() > int64(possible) {
-			return Restarted
-		}
-		return Follows
-	case !endsBefore(w, previous) && (len(previous.Segments) == 0 || len(w.Segments) == 0):
-		return Follows
-	case !endsBefore(w, previous):
-		return Replaced
-	case dated && listedDate.Before(knownDate):
-		return Stale
-	}
-	return Restarted
-}
-
 func endsBefore(a, b *Window) bool {
 	if a.Next() != b.Next() {
 		return a.Next() < b.Next()
@@ -193,6 +239,9 @@ func pendingParts(media *playlist.Media) int {
 // place gives w the times and periods that go on from previous.
 func place(previous, w *Window) {
 	id := max(previous.First, w.First)
+	if len(w.slotted) > 0 {
+		id = previous.Next() - 1 // The IDs of earlier segments have changed.
+	}
 	if known, listed := previous.At(id), w.At(id); known != nil && listed != nil {
 		w.Origin = previous.StartOf(known).Add(w.At(w.First).Start - listed.Start)
 		w.periodShift = previous.Period(known) - int64(listed.DiscontinuitySequence)

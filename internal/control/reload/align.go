@@ -1,7 +1,6 @@
 package reload
 
 import (
-	"path"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/listed"
@@ -122,7 +121,7 @@ func AlignBackup(w, reference *Window) Alignment {
 		return estimate
 	}
 	first, ok := renumberBy(reference, w, func(a, b *playlist.Segment) bool {
-		return path.Base(pathOf(a.URL)) == path.Base(pathOf(b.URL)) && a.Range == b.Range && a.Duration == b.Duration
+		return fileName(a) == fileName(b) && a.Range == b.Range && a.Duration == b.Duration
 	})
 	id := max(first, reference.First)
 	if !ok || id >= reference.Next() {

@@ -24,11 +24,36 @@ type Loaded struct {
 }
 
 // Get fetches and parses a playlist. Unless the request forbids retries, it
-// asks a second time if the answer was an error page or an empty playlist.
+// asks a second time if the answer was an error page or an empty playlist, and
+// sits out a Retry-After of up to two minutes.
 func Get(ctx context.Context, client *fetch.Client, request fetch.Request, options playlist.Options) (Loaded, error) {
+	const longestWait, mostWaits = 2 * time.Minute, 3
+	for waits := 0; ; waits++ {
+		loaded, err := get(ctx, client, request, options)
+		wait := retryAfter(err)
+		if wait <= fetchWaits || wait > longestWait || waits == mostWaits || request.NoRetry || !pace.Sleep(ctx, wait) {
+			return loaded, err
+		}
+	}
+}
+
+// fetchWaits is the longest Retry-After that package fetch sits out by itself.
+const fetchWaits = 8 * time.Second
+
+// retryAfter returns the wait that a server has asked for, or zero.
+func retryAfter(err error) time.Duration {
+	if refused, ok := errors.AsType[*fetch.Error](err); ok {
+		return refused.RetryAfter
+	}
+	return 0
+}
+
+// get is Get without the waits, for a caller that may have a backup.
+func get(ctx context.Context, client *fetch.Client, request fetch.Request, options playlist.Options) (Loaded, error) {
 	request.Kind = fetch.Playlist
 	loaded, err := getOnce(ctx, client, request, options)
-	passing := errors.Is(err, playlist.ErrNotPlaylist) || errors.Is(err, ErrEmpty)
+	_, subtitles := errors.AsType[webVTTError](err)
+	passing := errors.Is(err, playlist.ErrNotPlaylist) && !subtitles || errors.Is(err, ErrEmpty)
 	if passing && !request.NoRetry && loaded.Transfer.Protocol != "" && pace.Sleep(ctx, recheckDelay) {
 		return getOnce(ctx, client, request, options)
 	}
@@ -54,7 +79,7 @@ func getOnce(ctx context.Context, client *fetch.Client, request fetch.Request, o
 		err = fmt.Errorf("%w: it lists no variant and no segment", playlist.ErrNotPlaylist)
 	}
 	if err != nil {
-		return loaded, fmt.Errorf("playlist %s: %w", fetch.Redact(request.URL), err)
+		return loaded, asWebVTT(response.Body, fmt.Errorf("playlist %s: %w", fetch.Redact(request.URL), err))
 	}
 	loaded.Playlist = parsed
 	return loaded, nil

@@ -75,7 +75,7 @@ func (t *Tracked) Dropped() bool { return t.dropped }
 
 // Ended reports whether the playlist is whole, and so needs no more requests.
 func (t *Tracked) Ended() bool {
-	return t.unaligned != nil && !t.unaligned.Live() && t.health.Err == nil
+	return t.unaligned != nil && !t.unaligned.Live() && !t.unaligned.Unfinished && t.health.Err == nil
 }
 
 // Align puts the playlist, and all its later versions, on playlist time.

@@ -20,8 +20,10 @@ const (
 	// firstRetryDelay separates attempts while no window has been loaded.
 	firstRetryDelay = 2 * time.Second
 	maxTuneInRounds = 3
-	// maxLagTargets is how many target durations an origin may plausibly lag.
-	maxLagTargets = 30
+	// blockingGrace is added to the three target durations for which a server may
+	// hold a blocking reload (6.2.5.2). MediaMTX never answers one that was under
+	// way when its publisher reconnected.
+	blockingGrace = 2 * time.Second
 )
 
 // Config describes the playlist to track.
@@ -39,6 +41,10 @@ type Config struct {
 	Previous *Window
 	// Report tells how far the rendition had come, if another one said so.
 	Report *playlist.RenditionReport
+	// AsFound makes the best of what is no proper media playlist: it follows a
+	// nested multivariant one, and waits for the end of one that lacks EXT-X-ENDLIST.
+	// With Subtitles, it takes a WebVTT file as a playlist of one segment.
+	AsFound, Subtitles bool
 }
 
 // Update is the outcome of one load.
@@ -55,20 +61,28 @@ type Update struct {
 	// Blocked is set if the request asked the server to block, and Unblocked
 	// if the server then answered with nothing new.
 	Blocked, Unblocked bool
+	// Slotted lists, newest first, the segments that the server has put between
+	// others. The IDs of those before each have fallen by one.
+	Slotted []int64
+	// AssumedEnd is set if the window is taken to be whole without EXT-X-ENDLIST.
+	AssumedEnd bool
 }
 
 // tracker is the state of [Track].
 type tracker struct {
 	Config
 	window     *Window
-	url        string    // where the last redirect led
-	fresh      time.Time // when window was last loaded
-	plainUntil time.Time // no directives before then
+	url        string                 // where the last redirect, or nested playlist, led
+	inner      *playlist.Multivariant // the nested playlist that names url, or nil
+	fresh      time.Time              // when window was last loaded
+	plainUntil time.Time              // no directives before then
 	failures   int
 	// odd is the previous reload if it did not follow window, and oddCount the
 	// number of such reloads in a row.
-	odd      *Window
-	oddCount int
+	odd        *Window
+	oddCount   int
+	oddRestart bool // it looked like a restart
+	grew       bool // some reload has brought more
 }
 
 // Track loads a playlist, and reloads it until it ends or ctx does. It never
@@ -85,17 +99,18 @@ func Track(ctx context.Context, config Config, publish func(Update)) {
 			return
 		}
 		publish(update)
-		if update.Err == nil && !t.window.Live() || !pace.Sleep(ctx, time.Until(t.nextLoad(started, update))) {
+		if update.Err == nil && !t.window.Live() && !t.window.Unfinished || !pace.Sleep(ctx, time.Until(t.nextLoad(started, update))) {
 			return
 		}
 	}
 }
 
 func (t *tracker) nextLoad(started time.Time, update Update) time.Time {
-	var refused *fetch.Error
 	switch {
-	case errors.As(update.Err, &refused) && refused.RetryAfter > 0:
-		return time.Now().Add(max(refused.RetryAfter, minTarget))
+	case retryAfter(update.Err) > 0:
+		return time.Now().Add(max(retryAfter(update.Err), minTarget))
+	case t.window != nil && t.window.Unfinished && !t.grew:
+		return started.Add(min(pollDelay(t.window, true), firstLook))
 	case t.window == nil:
 		return time.Now().Add(firstRetryDelay)
 	case update.Changed && t.canBlock():
@@ -130,9 +145,9 @@ func (t *tracker) step(ctx context.Context) Update {
 		asked.skip = ""
 		loaded, err = t.load(ctx, asked)
 	}
-	if err != nil && ctx.Err() == nil && !throttled(err) && (asked != directives{} || t.url != t.Request.URL) {
+	if err != nil && ctx.Err() == nil && retryAfter(err) == 0 && (asked != directives{} || t.url != t.Request.URL) {
 		// The fault may lie with the directives, or with a redirect's target.
-		t.url = t.Request.URL
+		t.goBack()
 		if loaded, err = t.load(ctx, directives{}); err == nil && asked != (directives{}) && t.window != nil {
 			t.plainUntil = time.Now().Add(directivePause)
 		}
@@ -140,6 +155,10 @@ func (t *tracker) step(ctx context.Context) Update {
 	}
 	if errors.Is(err, ErrEmpty) && t.window != nil && t.window.last() != nil {
 		return t.emptyEnding(err)
+	}
+	if err != nil && t.window != nil && t.window.Unfinished && !t.grew {
+		t.window = t.window.ended() // Its URL may be good for one request only.
+		return Update{Window: t.window, Changed: true, AssumedEnd: true}
 	}
 	if err != nil {
 		t.failures++
@@ -152,13 +171,14 @@ func (t *tracker) step(ctx context.Context) Update {
 	return t.accept(loaded, asked.block)
 }
 
-func throttled(err error) bool {
-	var refused *fetch.Error
-	return errors.As(err, &refused) && refused.RetryAfter > 0
-}
-
 func (t *tracker) load(ctx context.Context, asked directives) (Loaded, error) {
 	loaded, err := t.get(ctx, asked)
+	if err == nil && t.AsFound {
+		loaded, err = t.descend(ctx, loaded)
+	}
+	if file, ok := errors.AsType[webVTTError](err); ok && t.AsFound && t.Subtitles {
+		loaded.Playlist, err = file.playlistFor(t.Request.URL, t.Request.Parent), nil
+	}
 	if err != nil {
 		return loaded, err
 	}
@@ -184,14 +204,46 @@ func (t *tracker) get(ctx context.Context, asked directives) (Loaded, error) {
 		return *initial, nil
 	}
 	request := t.Request
-	request.URL = asked.apply(t.url)
+	options := t.Parse
+	if request.URL = t.url; t.inner != nil {
+		request.Parent, options.Imports = t.inner.URL, t.inner.Variables
+	}
 	// Reloads have their own schedule, which is also the schedule of retries.
 	request.NoRetry = t.window != nil && t.window.Live() || asked.block
 	if asked.block && t.window != nil {
 		request.Blocking = 3 * t.window.Target()
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, request.Blocking+blockingGrace)
+		defer cancel()
 	}
 	t.Decorate(&request)
-	return Get(ctx, t.Client, request, t.Parse)
+	request.URL = asked.apply(request.URL) // They follow CMCD, in UTF-8 order.
+	return get(ctx, t.Client, request, options)
+}
+
+// goBack has the next load begin at the first URL.
+func (t *tracker) goBack() { t.url, t.inner = t.Request.URL, nil }
+
+// descend follows multivariant playlists to a media playlist.
+func (t *tracker) descend(ctx context.Context, loaded Loaded) (Loaded, error) {
+	for range maxNesting {
+		inner, nested := loaded.Playlist.(*playlist.Multivariant)
+		if !nested {
+			break
+		}
+		url, err := nestedVariant(inner)
+		if err != nil {
+			return loaded, fmt.Errorf("playlist %s: %w", fetch.Redact(t.url), err)
+		}
+		if url == t.url {
+			break
+		}
+		t.url, t.inner = url, inner
+		if loaded, err = t.get(ctx, directives{}); err != nil {
+			return loaded, err
+		}
+	}
+	return loaded, nil
 }
 
 // tuneIn replaces a first playlist that waited in a cache (appendix C).
@@ -240,23 +292,35 @@ func (t *tracker) accept(loaded Loaded, blocked bool) Update {
 		update.Unblocked, t.plainUntil = true, now.Add(directivePause)
 	}
 	if now.Sub(next.Observed) > next.Target()*3/2 {
-		t.url = t.Request.URL // The redirect may have led to a dead end.
+		t.goBack() // The redirect may have led to a dead end.
 	}
 	w := *next
-	t.window = &w
-	w.Blocking = t.canBlock()
-	update.Window = t.window
+	t.window, t.grew = &w, t.grew || previous != nil && endsBefore(previous, next)
+	w.Blocking, w.Local = t.canBlock(), isLocal(loaded.Transfer)
+	update.Slotted, w.slotted = w.slotted, nil
+	if t.AsFound && !w.EndList {
+		update.AssumedEnd = t.settleEnd(previous == nil, now)
+	}
+	update.Window, update.Changed = t.window, update.Changed || update.AssumedEnd
 	return update
+}
+
+// settleEnd deals with a playlist that lacks EXT-X-ENDLIST although it may be whole:
+// one of type VOD, or one on disk. It reports whether it is now taken to have ended.
+func (t *tracker) settleEnd(first bool, now time.Time) bool {
+	w, still := t.window, now.Sub(t.window.Observed)
+	w.Unfinished = !w.Live()
+	whole := w.Unfinished && !first && (!t.grew || still > writingTargets*w.Target()) || w.Local && !t.grew && still > savedTargets*w.Target()
+	if whole {
+		t.window = w.ended()
+	}
+	return whole
 }
 
 // follow believes in a restart only when the next reload bears it out: either
 // it is as strange as the last, or a seemingly old copy keeps moving on.
 func (t *tracker) follow(media *playlist.Media, now time.Time) (*Window, Relation) {
 	next, relation := Advance(t.window, media, now)
-	if relation != Stale && relation != Restarted {
-		t.odd, t.oddCount = nil, 0
-		return next, relation
-	}
 	candidate, consistent, grew := &Window{Media: media, Observed: now}, false, false
 	if t.odd != nil {
 		moved, how := Advance(t.odd, media, now)
@@ -264,28 +328,32 @@ func (t *tracker) follow(media *playlist.Media, now time.Time) (*Window, Relatio
 			candidate, grew = moved, endsBefore(t.odd, moved)
 		}
 	}
+	if t.oddRestart && consistent && candidate.namesHold && (relation == Replaced || next.First > t.window.Next()) {
+		relation = Restarted // The new run has grown until its numbers look like the old one's.
+	}
+	if relation != Stale && relation != Restarted {
+		t.odd, t.oddCount, t.oddRestart = nil, 0, false
+		return next, relation
+	}
 	if !consistent {
 		t.oddCount = 0
 	}
-	t.odd = candidate
-	t.oddCount++
+	t.odd, t.oddCount, t.oddRestart = candidate, t.oddCount+1, relation == Restarted
 	confirmed := relation == Restarted && t.oddCount >= confirmations || relation == Stale && grew
 	if !confirmed || t.lags(media, relation, now) {
 		return t.window, Stale
 	}
-	t.odd, t.oddCount = nil, 0
-	return Rejoin(t.window, media, now), Restarted
+	t.odd, t.oddCount, t.oddRestart = nil, 0, false
+	return rejoinAfter(t.window, candidate, now), Restarted
 }
 
-// lags reports whether a playlist may be an old copy that will catch up, and so
-// must not be played again. An encoder that restarts counts from near zero.
+// lags reports whether a playlist may be an old copy that will catch up.
 func (t *tracker) lags(media *playlist.Media, relation Relation, now time.Time) bool {
-	const newborn = 6 // segments
-	count := media.MediaSequence + uint64(len(media.Segments))
-	behind := int64(t.window.MediaSequence + uint64(len(t.window.Segments)) - count)
-	possible := (now.Sub(t.window.Observed) + maxLagTargets*t.window.Target()) / t.window.meanDuration()
-	young := behind > newborn/2 && (count <= newborn || relation == Restarted && media.MediaSequence <= uint64(len(media.Segments)))
-	return behind >= 0 && behind <= int64(possible) && !young
+	w := &Window{Media: media, First: t.window.First + int64(media.MediaSequence-t.window.MediaSequence)}
+	if shared := compareShared(t.window, w); w.last() != nil && (shared == reusedName || shared == otherFile && t.window.namesHold) {
+		return false // An old copy would list the same segments under the same numbers.
+	}
+	return w.last() == nil || landmarkOf(t.window, now).mayLag(w, relation == Restarted)
 }
 
 // emptyEnding handles a playlist with ENDLIST and no segments, which some
@@ -294,10 +362,7 @@ func (t *tracker) emptyEnding(err error) Update {
 	if t.failures++; t.failures <= confirmations {
 		return Update{Window: t.window, Err: err, Failures: 1}
 	}
-	ended, media := *t.window, *t.window.Media
-	media.EndList = true
-	ended.Media = &media
-	t.window = &ended
+	t.window = t.window.ended()
 	return Update{Window: t.window, Changed: true}
 }
 

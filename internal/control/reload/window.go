@@ -29,7 +29,13 @@ type Window struct {
 	// Blocking is set while the server is known or trusted to block reloads.
 	Blocking bool
 
-	periodShift int64 // corrects the server's discontinuity sequence numbers
+	// Unfinished is set while a playlist that is not live may still be being written.
+	// Local is set for one on disk, of which nothing expires.
+	Unfinished, Local bool
+
+	periodShift int64   // corrects the server's discontinuity sequence numbers
+	namesHold   bool    // the last reloads have shown that segments keep their names
+	slotted     []int64 // see Update.Slotted
 }
 
 // Moved returns the window with its times and periods shifted.
@@ -62,6 +68,14 @@ func (w *Window) StartOf(segment *playlist.Segment) listed.Time {
 // Period returns a segment's discontinuity sequence number, as counted here.
 func (w *Window) Period(segment *playlist.Segment) int64 {
 	return int64(segment.DiscontinuitySequence) + w.periodShift
+}
+
+// NextPeriod returns the discontinuity sequence number that follows the newest segment's.
+func (w *Window) NextPeriod() int64 {
+	if w.last() == nil {
+		return int64(w.DiscontinuitySequence) + w.periodShift
+	}
+	return w.Period(w.last()) + 1
 }
 
 // End returns the playlist time at which the last complete segment ends.
@@ -175,6 +189,14 @@ func (w *Window) meanDuration() time.Duration {
 // Extrapolate returns the playlist time of a segment that has left the window.
 func (w *Window) Extrapolate(id int64) listed.Time {
 	return w.Origin.Add(time.Duration(id-w.First) * w.meanDuration())
+}
+
+// Serial reports whether the segments must be asked for one at a time. Servers such
+// as go2rtc answer each request with whatever has come since the last, and show
+// that only by giving all live segments one path.
+func (w *Window) Serial() bool {
+	n := len(w.Segments)
+	return w.Live() && n > 1 && w.Segments[n-1].Range.Length == 0 && sameResource(w.Segments[n-1], w.Segments[n-2]) && !w.Segments[n-1].Gap
 }
 
 // Sizes returns the bytes of up to count segments from a position on, as far as

@@ -82,18 +82,19 @@ func (c *Catalog) reloading(role choice.Role, url string) reload.Config {
 		Parse:    c.origin.parseOptions(),
 		Parts:    c.parts,
 		Initial:  c.entry.media,
+		AsFound:  true, Subtitles: role == choice.Subtitles,
 	}
 	config.Parse.Imports, c.entry.media = c.selector.Presentation().Variables, nil
 	return config
 }
 
 // collect takes in the reloads of the media playlists.
-func (c *Catalog) collect() error {
+func (c *Catalog) collect() ([]reload.News, error) {
 	news, err := c.playlists.Collect()
 	for _, each := range news {
 		c.report.reloaded(each)
 	}
-	return err
+	return news, err
 }
 
 // steer reloads the manifest when it is due, and follows its priorities. It

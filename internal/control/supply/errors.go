@@ -10,6 +10,8 @@ import (
 // ErrLeftWindow is why live segments that expired unread are missing.
 var ErrLeftWindow = errors.New("the segments left the live playlist before they were loaded")
 
+var errListedLate = errors.New("the server listed the segment only after later ones")
+
 // ErrBookmark means that no segment is where an earlier run stopped.
 var ErrBookmark = errors.New("the checkpoint does not fit this stream")
 

@@ -52,7 +52,7 @@ func startHint(origin *Origin, w *reload.Window, announced playlist.PreloadHint,
 	decorate(&request)
 	h.task = task.Go(origin.tasks, func(ctx context.Context) (struct{}, error) {
 		if h.Type == playlist.HintMap {
-			return struct{}{}, loader.PreloadInit(ctx, w.URL, &playlist.Init{URL: h.URL, Range: h.Range})
+			return struct{}{}, loader.PreloadInit(ctx, w.URL, w.NextPeriod(), &playlist.Init{URL: h.URL, Range: h.Range})
 		}
 		h.add(nil, h.download(ctx, client, request))
 		return struct{}{}, nil

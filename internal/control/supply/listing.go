@@ -51,7 +51,7 @@ func (l *Listing) update(w *reload.Window, config *Config) {
 // endsEarly reports whether a position is the end of a variant that is shorter
 // than another.
 func (l *Listing) endsEarly(w *reload.Window, position listed.Time) bool {
-	return w != nil && !w.Live() && !l.wasLive && l.longest.Sub(w.End()) > w.Target() && position.Add(walk.SameBound) >= w.End()
+	return w != nil && !w.Live() && !w.Unfinished && !l.wasLive && l.longest.Sub(w.End()) > w.Target() && position.Add(walk.SameBound) >= w.End()
 }
 
 func (l *Listing) inAdBreak(position listed.Time) bool {

@@ -116,6 +116,9 @@ func (r *reporter) reloaded(news reload.News) {
 		r.warn("segments-changed", source, edge, "a known media sequence number names another segment")
 	case reload.Follows:
 	}
+	if news.AssumedEnd {
+		r.warn("playlist-problem", source, edge, "the playlist lacks EXT-X-ENDLIST, and is taken to be whole as it does not grow")
+	}
 	if news.Unblocked {
 		r.warn("reload-not-blocked", source, edge, "a blocking reload brought nothing new; polling for whole segments")
 	}

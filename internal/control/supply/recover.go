@@ -59,7 +59,9 @@ func (q Requester) Recover(failure Failure) (missing Missing, skipped bool) {
 		r.detour = plans[decision.Backup]
 		q.failedOver()
 	case recovery.Wait:
-		r.awaitsLoads = r.target.Health().Loads + 1
+		if r.retryAt = decision.Until; decision.Until.IsZero() {
+			r.awaitsLoads = r.target.Health().Loads + 1
+		}
 	case recovery.WholeSegment:
 	}
 	r.Settle(outcome)
@@ -150,6 +152,9 @@ func (q Requester) Watch(reach Reach) {
 	if w := s.listing.window; w != nil {
 		stream.Opened, stream.Live, stream.Target, stream.CanRefresh = true, w.Live(), w.Target(), s.catalog.entry.canRefresh()
 	}
+	if playlist.Err != nil {
+		s.step.WakeAt(now.Add(time.Second)) // No reload may come while a Retry-After lasts.
+	}
 	playlist.Name = fetch.Redact(r.target.URL())
 	remedy, cause := recovery.Judge(s.config.Recovery, r.outage, playlist, stream)
 	q.apply(remedy, cause, reach)
@@ -188,7 +193,7 @@ func (q Requester) describePlaylist(end listed.Time) recovery.Playlist {
 		Optional: !r.key.Essential(), HasBackups: q.mayFailOver(),
 	}
 	if w := r.target.Loaded(); w != nil {
-		p.Live, p.Target = w.Live(), w.Target()
+		p.Live, p.Target, p.Unfinished = w.Live(), w.Target(), w.Unfinished
 	}
 	if mark := r.Mark(); mark.Playlist == r.target && listing.window != nil {
 		// On a stream that was live, a last segment may still be on its way.

@@ -28,6 +28,9 @@ type Rendition struct {
 	lastPlan *choice.Plan // of the newest load
 	lastSize int64        // bytes of the newest whole segment
 
+	// unproven is the bookmark of a resumed rendition, until its first load has matched it.
+	unproven *reload.Bookmark
+
 	attempts recovery.Attempts
 	// detour is the plan under which a failed segment is being asked for, or nil.
 	// It holds even if another rendition's failure moves the selector on: two
@@ -36,6 +39,7 @@ type Rendition struct {
 	outage recovery.Outage
 	// awaitsLoads is how often target must have been loaded before the next attempt.
 	awaitsLoads int
+	retryAt     time.Time // nor does it come before this
 }
 
 // Key returns the rendition's role and slot.
@@ -81,7 +85,7 @@ func (r *Rendition) Candidate() walk.Candidate {
 		c.Pending.Count, c.Pending.Duration = c.Pending.Count+1, c.Pending.Duration+l.Duration
 		c.Pending.Undecided = c.Pending.Undecided || l.How.CanRewind && l.Partial == nil || l.task == nil || l.task.Err() != nil
 		if l.Loading() {
-			c.Pending.Loading++
+			c.Pending.Loading, c.Pending.Undecided = c.Pending.Loading+1, c.Pending.Undecided || l.Window.Serial()
 		}
 	}
 	return c
@@ -121,6 +125,7 @@ func (r *Rendition) Reset() {
 	r.cancel()
 	r.hints.drop()
 	r.cursor.Reset()
+	r.unproven, r.retryAt = nil, time.Time{}
 	r.attempts, r.awaitsLoads, r.detour = r.attempts.Cleared(), 0, nil
 }
 
@@ -145,6 +150,15 @@ func (r *Rendition) Settle(outcome walk.Outcome) {
 		}
 	}
 	r.cursor.Settle(outcome)
+}
+
+// slotIn corrects the IDs before a segment that has been put into the cursor's
+// playlist, and reports whether that segment is still to be loaded.
+func (r *Rendition) slotIn(id int64, duration time.Duration) bool {
+	if head := r.Head(); head != nil && head.Playlist == r.Mark().Playlist && head.ID <= id {
+		r.withdraw()
+	}
+	return r.cursor.SlotIn(id, duration)
 }
 
 // withdraw takes all loads back, so that they are made anew.

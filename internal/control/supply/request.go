@@ -66,7 +66,7 @@ func (q Requester) Exhausted(until listed.Time) bool {
 		// Beside a variant that was never live, a rendition only lacks its ENDLIST.
 		return !listing.wasLive && mark.ID >= w.Next() && mark.Position.Add(walk.SameBound) >= listing.window.End()
 	}
-	return r.cursor.AtEnd() && (r.target == mark.Playlist || !q.isMain() || !listing.endsEarly(w, mark.Position))
+	return !w.Unfinished && r.cursor.AtEnd() && (r.target == mark.Playlist || !q.isMain() || !listing.endsEarly(w, mark.Position))
 }
 
 // Recovering reports whether the rendition must not load just now.
@@ -75,7 +75,7 @@ func (q Requester) Recovering() bool {
 	if s.ending.err != nil {
 		return r.Mark().Position >= s.ending.at
 	}
-	return s.catalog.entry.refreshing != nil && r.attempts.Refreshed() || r.target == r.Mark().Playlist && r.target.Health().Loads < r.awaitsLoads
+	return !s.step.Await(r.retryAt) || s.catalog.entry.refreshing != nil && r.attempts.Refreshed() || r.target == r.Mark().Playlist && r.target.Health().Loads < r.awaitsLoads
 }
 
 // Offer returns the next request in the playlist that the cursor is in, or nil.
@@ -153,9 +153,19 @@ func (q Requester) request(next *walk.Request, c Conditions) {
 		l.SetDemand(load.Next)
 	}
 	l.start(origin, load.Job{
-		Parent: next.Window.URL, Segment: next.Segment, Part: next.Partial, IFrame: next.Window.IFramesOnly, Live: next.Window.Live(), Text: c.Text,
+		InitEpoch: q.initEpoch(next.Period()),
+		Parent:    next.Window.URL, Segment: next.Segment, Part: next.Partial, IFrame: next.Window.IFramesOnly, Live: next.Window.Live(), Text: c.Text,
 		Decorate: origin.decorator(l.Source, c.describe(next.Duration)),
 	}, s.config.Verbatim)
+}
+
+// initEpoch has the init section of a live stream loaded again in each period. An
+// encoder that restarts overwrites it under the same name.
+func (q Requester) initEpoch(period int64) int64 {
+	if !q.supply.listing.wasLive {
+		return 0
+	}
+	return period
 }
 
 // FollowHints requests what a low-latency playlist announces, unless nothing from

@@ -16,10 +16,10 @@
 package supply
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
+	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/internal/control/recovery"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
@@ -219,7 +219,7 @@ func (s *Supply) align(r *Rendition) {
 func (s *Supply) alignment(r *Rendition) (reload.Alignment, bool) {
 	w, reading := r.target.Loaded(), r.Mark().Playlist
 	if saved, ok := s.bookmarks[r.key]; ok && s.resumedLive {
-		return reload.AlignResumed(w, saved), true
+		return reload.Resume(w, saved).Alignment, true
 	}
 	switch exact, known := s.catalog.playlists.Recognize(r.target, s.step.Now()); {
 	case known:
@@ -236,11 +236,30 @@ func (s *Supply) alignment(r *Rendition) (reload.Alignment, bool) {
 
 // Poll takes in the playlists that have been loaded. Call Follow next.
 func (s *Supply) Poll() {
-	if err := s.catalog.collect(); err != nil {
+	news, err := s.catalog.collect()
+	if err != nil {
 		s.fail(err)
+	}
+	for _, each := range news {
+		for _, id := range each.Slotted {
+			s.slotIn(each.Playlist, id)
+		}
 	}
 	if t := s.aside; t != nil && t.Window() == nil && t.Loaded() != nil {
 		t.Align(reload.Align(t.Loaded(), s.listing.window))
+	}
+}
+
+// slotIn deals with a segment that a server has put between others. A rendition
+// that has passed the place lacks it.
+func (s *Supply) slotIn(t *reload.Tracked, id int64) {
+	for _, r := range s.renditions {
+		if r.Mark().Playlist != t || t.Window().At(id) == nil {
+			continue
+		}
+		if segment := t.Window().At(id); !r.slotIn(id, segment.Duration) && !segment.Gap {
+			s.report.notify(Missing{r.key, s.report.nameOf(t), fetch.Redact(segment.URL), t.Window().StartOf(segment), segment.Duration, errListedLate})
+		}
 	}
 }
 
@@ -327,8 +346,7 @@ func (s *Supply) Join(r *Rendition, beside walk.Joining, playing bool) bool {
 		return false
 	}
 	if saved, ok := s.bookmarks[r.key]; ok {
-		delete(s.bookmarks, r.key)
-		return s.rejoin(r, saved)
+		return s.For(r).rejoin(saved)
 	}
 	parts := walk.NoParts
 	if s.InParts(w) && r.key.Role == choice.Main {
@@ -342,29 +360,5 @@ func (s *Supply) Join(r *Rendition, beside walk.Joining, playing bool) bool {
 		mark.Switched, mark.How.CanRewind = true, mark.ID > w.First
 	}
 	r.Place(mark)
-	return true
-}
-
-// rejoin finds the segment that a bookmark names.
-func (s *Supply) rejoin(r *Rendition, saved reload.Bookmark) bool {
-	w := r.target.Window()
-	mark := walk.Mark{Playlist: r.target, ID: w.Find(saved.Position.Add(walk.ExactBound)), Position: saved.Position}
-	start := w.End()
-	if segment := w.At(mark.ID); segment != nil {
-		start = w.StartOf(segment)
-	}
-	if s.resumedLive && saved.Position >= w.End() {
-		mark.ID = max(w.First+int64(saved.Number-w.MediaSequence), w.Next()) // The playlist has yet to list it.
-	}
-	r.Place(mark)
-	switch {
-	case start.Sub(saved.Position).Abs() <= walk.ExactBound && (mark.ID < w.Next() || s.config.Verbatim):
-	case !s.resumedLive:
-		s.fail(fmt.Errorf("playlist %s: %w: no segment starts at %v", s.report.nameOf(r.target).URL, ErrBookmark, saved.Position.Offset().Round(time.Millisecond)))
-		r.cursor.Abandon()
-		return false
-	case saved.Position < w.Origin:
-		s.report.notify(Missing{Rendition: r.key, Source: s.report.nameOf(r.target), Position: saved.Position, Duration: w.Origin.Sub(saved.Position), Err: ErrLeftWindow})
-	}
 	return true
 }

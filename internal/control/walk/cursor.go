@@ -167,6 +167,16 @@ func (c *Cursor) Omit(r *Request) {
 
 func (c *Cursor) shortOfRegain(position listed.Time) bool { return c.rewound && position < c.regain }
 
+// SlotIn takes a segment that the server has put between others, whose IDs and
+// positions before it have fallen. It reports whether the cursor has yet to pass it.
+func (c *Cursor) SlotIn(id int64, duration time.Duration) bool {
+	ahead := c.mark.ID <= id || c.mark.ID == id+1 && c.mark.Part == 0
+	if ahead {
+		c.mark.ID, c.mark.Position = c.mark.ID-1, c.mark.Position.Add(-duration)
+	}
+	return ahead
+}
+
 // AtEnd reports whether the cursor has passed all of a playlist that has ended.
 func (c *Cursor) AtEnd() bool {
 	m, w := c.mark, c.mark.Playlist.Window()

@@ -51,7 +51,7 @@ func (t Target) Locate(w *reload.Window, start *playlist.Start, latency time.Dur
 		position = w.Edge().Add(start.Offset)
 	case start != nil:
 		position = min(w.Origin.Add(start.Offset), w.End().Add(-SameBound))
-	case !w.Live():
+	case !w.Live() || w.Local:
 		position = w.Origin
 	}
 	return max(min(position, latest), w.Origin), w.At(w.First) != nil
@@ -71,6 +71,9 @@ const (
 func MarkAt(t *reload.Tracked, position listed.Time, parts Parts) Mark {
 	w := t.Window()
 	mark := Mark{Playlist: t, ID: w.Find(position), Position: w.End()}
+	for mark.ID > w.First && w.At(mark.ID-1).Duration == 0 && position.Sub(w.StartOf(w.At(mark.ID-1))) < ExactBound {
+		mark.ID-- // Some packagers list segments that have media with a duration of zero.
+	}
 	segment := w.At(mark.ID)
 	if segment == nil {
 		return mark
@@ -108,6 +111,15 @@ func (j Joining) Mark(t *reload.Tracked, parts Parts, fromStart bool) Mark {
 		return Mark{Playlist: t, ID: mark.ID + 1, Position: w.StartOf(next)}
 	}
 	return mark
+}
+
+// AfterGaps returns the first position from one on that has media. A new MediaMTX
+// stream pads its window with gaps.
+func AfterGaps(w *reload.Window, position listed.Time) listed.Time {
+	for id := w.Find(position); id < w.Next() && w.At(id).Gap; id++ {
+		position = w.StartOf(w.At(id)).Add(w.At(id).Duration)
+	}
+	return position
 }
 
 // NearestBound returns the segment bound nearest to a position inside a window.

@@ -1,6 +1,7 @@
 package assemble
 
 import (
+	"slices"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
@@ -72,7 +73,7 @@ func (all inputs) firstRuns() (lead *Input, heads []*placedSegment) {
 func firstOffset(lead *placedSegment, heads []*placedSegment, expected time.Duration) time.Duration {
 	offset := expected - lead.listedStart()
 	for _, other := range heads {
-		if early := other.miss(offset, expected); lead.position == 0 && other.position == 0 && early < 0 && early > -sharedClock {
+		if early := other.miss(offset, expected); lead.position == 0 && other.position == 0 && early < 0 && early > -clockTolerance(lead.segment.ListedEnd, other) {
 			offset -= early
 		}
 	}
@@ -94,6 +95,12 @@ func (p *Placer) cross(in *Input) bool {
 		g.awaited.awaited = true
 		return false
 	}
+	if !slices.ContainsFunc(g.group, (*Input).breaksOff) {
+		for _, member := range g.group {
+			p.commit(member, member.placed.period, member.expected()) // Only the holes' lengths were wrong.
+		}
+		return true
+	}
 	if !s.tagged {
 		p.report(in, s, demuxed.TimestampJump, "the timestamps jump by %v with no discontinuity tag", drift.Round(time.Millisecond))
 	}
@@ -109,6 +116,12 @@ func (p *Placer) cross(in *Input) bool {
 		p.commit(member, period, start)
 	}
 	return true
+}
+
+// breaksOff reports whether an input's next run cannot belong to its period.
+func (in *Input) breaksOff() bool {
+	s := in.head()
+	return s.tagged || s.switched || !in.placed.goesOnWith(s)
 }
 
 // join returns the smallest offset with which no track of the group runs

@@ -24,6 +24,9 @@ type InputState struct {
 	Origin listed.Time   `json:"origin"`
 	Start  time.Duration `json:"start"`
 	Period Period        `json:"period"`
+	// Sequence is the segment's own discontinuity sequence number less its period's.
+	Sequence int64            `json:"sequence,omitempty"`
+	Identity demuxed.Identity `json:"identity,omitzero"`
 }
 
 // names reports whether a run is the segment that the state was saved at.
@@ -32,11 +35,13 @@ func (saved *InputState) names(s *placedSegment) bool {
 }
 
 // allowForAbsence puts a hole before the first audio or video of a resumed input,
-// if the segment that the checkpoint names is gone.
+// if the segment that the checkpoint names is gone. The playlist's count tells of
+// a discontinuity that has passed meanwhile.
 func (in *Input) allowForAbsence() {
 	first := slices.IndexFunc(in.pending, (*placedSegment).hasAV)
 	if saved := in.resume.saved; saved != nil && first >= 0 && !saved.names(in.pending[first]) {
-		in.pending[first].hole = max(in.pending[first].position.Sub(saved.Origin), 0)
+		s := in.pending[first]
+		s.hole, s.tagged = max(s.position.Sub(saved.Origin), 0), s.tagged || s.segment.Sequence > saved.Period.Sequence+saved.Sequence
 	}
 }
 
@@ -109,7 +114,7 @@ func (p *Placer) State() State {
 			state.Inputs[in.name] = *in.resume.saved
 		} else if len(in.resume.unfinished) > 0 {
 			u := in.resume.unfinished[0]
-			state.Inputs[in.name] = InputState{u.segment.Number, u.segment.Origin, u.start, u.period}
+			state.Inputs[in.name] = InputState{u.segment.Number, u.segment.Origin, u.start, u.period, u.segment.Sequence - u.period.Sequence, u.segment.Identity}
 		}
 	}
 	return state

@@ -40,7 +40,7 @@ func (j judge) head(in *Input) verdict {
 		return verdict{fits, saved.Period, saved.Start}
 	case !in.placed.any() || s.switched:
 		return j.newcomer(in, s)
-	case s.continues || !s.tagged && in.placed.goesOnWith(s):
+	case s.continues || !s.tagged && in.placed.goesOnWith(s) && !in.placed.doubts(s):
 		return verdict{fits, in.placed.period, in.expected()}
 	}
 	return verdict{kind: boundary, expected: in.expected()}
@@ -53,7 +53,7 @@ func (j judge) newcomer(in *Input, s *placedSegment) verdict {
 	if follows {
 		expected = in.expected()
 	}
-	period, found := j.match(s, expected, sharedClock, likelyClock)
+	period, found := j.match(s, expected, j.clockTolerance(in, s), likelyClock)
 	if found && in.placed.any() && period.Sequence == own.Sequence && s.miss(own.Offset, expected).Abs() < 2*encoderDelay {
 		period = own // Periods that differ by an encoder's delay all fit.
 	}
@@ -66,6 +66,25 @@ func (j judge) newcomer(in *Input, s *placedSegment) verdict {
 		return verdict{kind: early, expected: expected}
 	}
 	return verdict{kind: apart, expected: expected}
+}
+
+// clockTolerance returns how far from its playlist time a run may lie in a period
+// with its discontinuity sequence number.
+func (j judge) clockTolerance(in *Input, s *placedSegment) time.Duration {
+	if lead := j.inputs.lead(); lead != nil && !in.placed.any() {
+		return clockTolerance(lead.placed.listedEnd, s)
+	}
+	return sharedClock
+}
+
+// clockTolerance is narrow if a run's playlist is as long as the leading one. The two
+// then hold the same content, and timestamps that lie far apart come from packagers
+// that ran separately.
+func clockTolerance(leadEnd listed.Time, s *placedSegment) time.Duration {
+	if leadEnd > 0 && s.segment.ListedEnd.Sub(leadEnd).Abs() < likelyClock {
+		return min(s.duration+nearBoundary, sharedClock)
+	}
+	return sharedClock
 }
 
 // leaves reports whether a switched run begins a new period although its
@@ -176,6 +195,8 @@ func sameBoundary(a, b *placedSegment, later time.Duration) bool {
 	switch {
 	case a.tagged && b.tagged && a.segment.Sequence == b.segment.Sequence:
 		return later.Abs() < farBoundary
+	case !a.tagged && !b.tagged && a.hole > 0 && b.hole > 0:
+		return later.Abs() < max(nearBoundary, a.hole/4) // Each hole's length may be a guess.
 	case a.tagged && b.tagged && a.hole+b.hole > 0:
 		return later.Abs() < demuxed.MaxLeap // The gap may hide a whole period.
 	}

@@ -16,9 +16,10 @@ type placed struct {
 	frontier time.Duration // where presentation ends
 	floor    time.Duration // no later sample has a lower DTS
 	// start and position are those of the last run that did not continue another.
-	start    time.Duration
-	position listed.Time
-	dateZero time.Time // the date of presentation time zero, by that run
+	start     time.Duration
+	position  listed.Time
+	listedEnd listed.Time // of its playlist, or zero
+	dateZero  time.Time   // the date of presentation time zero, by that run
 }
 
 type trackEnd struct {
@@ -83,6 +84,13 @@ func (p *placed) goesOnWith(s *placedSegment) bool {
 	return false
 }
 
+// doubts reports whether a run follows a hole whose length its timestamps do not
+// bear out. A discontinuity may have passed unseen, which all renditions must
+// then take alike.
+func (p *placed) doubts(s *placedSegment) bool {
+	return s.hole > 0 && p.drift(s, p.period.Offset).Abs() > demuxed.MaxLeap
+}
+
 // decodesOnWith reports whether a run's first picture is decoded just as the last
 // one ends. Reordered pictures at a varying rate do not tell when theirs end.
 func (p *placed) decodesOnWith(s *placedSegment) bool {
@@ -109,7 +117,7 @@ func (p *placed) advance(s *placedSegment, period Period) {
 		p.ends = [2]trackEnd{}
 	}
 	if !s.continues {
-		p.start, p.position, p.dateZero = s.start, s.position, time.Time{}
+		p.start, p.position, p.listedEnd, p.dateZero = s.start, s.position, s.segment.ListedEnd, time.Time{}
 		if !s.segment.Date.IsZero() {
 			p.dateZero = s.segment.Date.Add(s.position.Sub(s.segment.Position) - s.start)
 		}

@@ -16,8 +16,21 @@ type Segment struct {
 	Position listed.Time // of the part, or of the whole segment
 	Duration time.Duration
 	Date     time.Time // at Position; zero if unknown
+	// ListedEnd is where its playlist ends, or zero if that is live.
+	ListedEnd listed.Time
+	// Identity is empty unless the stream is live.
+	Identity Identity
 
 	retained int
+}
+
+// Identity lets a later run recognise a segment. It has the fields of
+// reload.Identity, which documents them. Its JSON is in checkpoints.
+type Identity struct {
+	Playlist uint32    `json:"playlist,omitempty"`
+	Name     uint32    `json:"name,omitempty"`
+	Date     time.Time `json:"date,omitzero"`
+	Size     int64     `json:"size,omitempty"`
 }
 
 // Queued reports whether some sample of the segment has yet to be delivered.

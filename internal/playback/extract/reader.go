@@ -44,6 +44,8 @@ type Traits struct {
 	HasVideo, Muted bool
 	// MidGOP is set once a segment has begun without a keyframe.
 	MidGOP bool
+	// Carries is what the last segment with audio or video held, selected or not.
+	Carries choice.Kinds
 }
 
 // Segment tells a reader about the segment or part that comes next.

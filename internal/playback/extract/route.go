@@ -340,14 +340,16 @@ func (all routes) takeMetadata() {
 
 // describe notes what the selection shows of the rendition.
 func (all routes) describe(traits *Traits) {
-	offered, taken := false, false
+	var carries choice.Kinds
+	taken := false
 	for _, track := range all {
 		if track.Kind == media.Video || track.Kind == media.Audio {
-			offered, taken = true, taken || track.to != nil
+			carries.Video, carries.Audio = carries.Video || track.Kind == media.Video, carries.Audio || track.Kind == media.Audio
+			taken = taken || track.to != nil
 			traits.HasVideo = traits.HasVideo || track.to != nil && track.Kind == media.Video
 		}
 	}
-	if offered {
-		traits.Muted = !taken
+	if carries != (choice.Kinds{}) {
+		traits.Muted, traits.Carries = !taken, carries
 	}
 }

@@ -16,8 +16,9 @@ import (
 type initID struct {
 	url    string
 	span   fetch.Range
-	tables bool // taken from the front of a TS resource
-	local  bool // see source.local
+	epoch  int64 // see Job.InitEpoch
+	tables bool  // taken from the front of a TS resource
+	local  bool  // see source.local
 }
 
 // section is a decrypted init section.
@@ -29,18 +30,19 @@ type section struct {
 
 func (s section) size() int { return len(s.data) }
 
-// PreloadInit gets an init section, if not nil, into the cache.
-func (l *Loader) PreloadInit(ctx context.Context, parent string, init *playlist.Init) error {
+// PreloadInit gets an init section, if not nil, into the cache, for the jobs
+// with an InitEpoch.
+func (l *Loader) PreloadInit(ctx context.Context, parent string, epoch int64, init *playlist.Init) error {
 	if init == nil {
 		return nil
 	}
-	_, err := l.initSection(ctx, source{parent: parent}, init)
+	_, err := l.initSection(ctx, source{parent: parent, initEpoch: epoch}, init)
 	return err
 }
 
 func (l *Loader) initSection(ctx context.Context, from source, init *playlist.Init) (section, error) {
 	res := resource{source: from, kind: fetch.Init, url: init.URL, span: fetch.Range(init.Range), keys: init.Keys}
-	return l.cachedSection(ctx, res, initID{url: res.url, span: res.span}, bytes.Clone)
+	return l.cachedSection(ctx, res, initID{url: res.url, span: res.span, epoch: from.initEpoch}, bytes.Clone)
 }
 
 // cachedSection reads res once, and keeps what extract copies out of it.

@@ -102,6 +102,8 @@ type Job struct {
 	IFrame  bool           // the playlist is an I-frame playlist
 	Live    bool           // a 404 may be brief
 	Text    bool           // subtitles, which may be empty or lack a header
+	// InitEpoch tells apart init sections that share a URL.
+	InitEpoch int64
 	// Prefetched, if not nil, is the body, already fetched. Load may overwrite
 	// it, and the result may point into it.
 	Prefetched []byte
@@ -212,7 +214,7 @@ func (l *Loader) load(ctx context.Context, job Job, deliver func(*Result) error)
 
 func (job Job) resource() resource {
 	res := resource{
-		source:     source{parent: job.Parent, live: job.Live, iframe: job.IFrame, text: job.Text, decorate: job.Decorate},
+		source:     source{parent: job.Parent, initEpoch: job.InitEpoch, live: job.Live, iframe: job.IFrame, text: job.Text, decorate: job.Decorate},
 		kind:       fetch.Segment,
 		url:        job.Segment.URL,
 		span:       fetch.Range(job.Segment.Range),

@@ -138,7 +138,7 @@ func TestInitUsesTheKeyOfItsOwnTag(t *testing.T) {
 			})
 			job := jobFor(keyTag(playlist.AES128))
 			job.Segment.Init = &playlist.Init{URL: base + "init", Keys: c.keys}
-			require.NoError(t, loader.PreloadInit(t.Context(), base, job.Segment.Init))
+			require.NoError(t, loader.PreloadInit(t.Context(), base, 0, job.Segment.Init))
 			mustLoad(t, loader, job).Release()
 			result := mustLoad(t, loader, job)
 			assert.Equal(t, movie, result.Init)
@@ -156,7 +156,7 @@ func TestInitVouchesForBinaryDataOnly(t *testing.T) {
 	assert.Equal(t, demux.FMP4, mustLoad(t, loader, job).Format)
 	_, err := loader.Load(t.Context(), job)
 	assert.ErrorIs(t, err, ErrNotMedia)
-	assert.ErrorContains(t, loader.PreloadInit(t.Context(), base, &playlist.Init{URL: base + "page"}), "init "+base+"page: not media")
+	assert.ErrorContains(t, loader.PreloadInit(t.Context(), base, 0, &playlist.Init{URL: base + "page"}), "init "+base+"page: not media")
 }
 
 func TestIFrameRangesGetTheirTables(t *testing.T) {

@@ -16,6 +16,7 @@ import (
 // source is what a segment shares with its key and init section.
 type source struct {
 	parent             string
+	initEpoch          int64
 	live, iframe, text bool
 	decorate           func(*fetch.Request)
 	again              bool // the first copy was bad, so caches should not answer

@@ -63,7 +63,7 @@ func (s *Stream) Copy(ctx context.Context, job Job) error {
 	s.onMissing = func(missing supply.Missing) {
 		c.archives[missing.Rendition.Slot].addHole(missing)
 	}
-	s.supply.SetRecovery(recovery.Policy{SkipMissing: s.options.SkipMissing, Unpaced: true, LiveTimeout: job.Outage, Standstill: job.Standstill})
+	s.supply.SetRecovery(recovery.Policy{SkipMissing: s.options.SkipMissing, Unpaced: true, NoRetry: s.options.Fetch.Retries < 0, LiveTimeout: job.Outage, Standstill: job.Standstill})
 	defer s.Close()
 	c.place()
 	err := publicError(c.run(ctx))
@@ -86,7 +86,7 @@ func (c *copier) place() {
 	w, main := c.supply.Listing().Window(), c.archives[0].rendition
 	target := walk.Target{Kind: walk.AtPosition, Position: w.Origin.Add(c.job.Start)}
 	if w.Live() && !c.job.FromStart {
-		target.Kind = walk.AtLive
+		target.Kind = walk.AtDefault
 	}
 	start, _ := target.Locate(w, nil, w.HoldBack(false))
 	if saved := c.job.Saved[0]; len(saved) > 0 {
@@ -96,7 +96,7 @@ func (c *copier) place() {
 		c.joining.At = main.Mark().Position
 	}
 	if c.job.Live {
-		start = c.joining.At
+		start = walk.AfterGaps(w, c.joining.At)
 	}
 	if duration := c.stream.options.Duration; duration > 0 {
 		c.end = start.Add(min(duration, listed.Never.Offset()) - time.Millisecond)

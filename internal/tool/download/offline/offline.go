@@ -65,5 +65,9 @@ func (e *Entry) Valid() bool {
 
 // bookmark names the segment that follows the entry.
 func (e *Entry) bookmark() reload.Bookmark {
-	return reload.Bookmark{Number: e.Sequence + 1, Period: e.Period, Position: listed.Time(e.Position + e.Duration)}
+	next := reload.Bookmark{Number: e.Sequence + 1, Period: e.Period, Position: listed.Time(e.Position + e.Duration)}
+	if !e.Date.IsZero() {
+		next.Date = e.Date.Add(e.Duration)
+	}
+	return next
 }
