@@ -157,7 +157,7 @@ func (l *assetLoad) open(env *environment, from, limit time.Duration, wanted cho
 	}
 	l.pipeline.suspended, l.pipeline.start.pending = false, &target{kind: walk.AtPosition, time: from, mode: queue.Precise}
 	if limit > 0 {
-		l.pipeline.progress.end = from + limit
+		l.pipeline.progress.endAt(from + limit)
 	}
 	return nil
 }

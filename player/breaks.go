@@ -139,7 +139,7 @@ func (b *breaks) seek(from time.Duration, byCaller bool) {
 // finish lets the asset that is playing be the last thing delivered.
 func (b *breaks) finish() {
 	if b.disabled = true; b.schedule.Finish() {
-		b.primary.progress.end = -demuxed.Forever
+		b.primary.progress.endAt(-demuxed.Forever)
 	}
 	b.apply()
 }

@@ -24,6 +24,8 @@ type checkpoint struct {
 	Version int           `json:"version"`
 	Live    bool          `json:"live"`
 	End     time.Duration `json:"end"`
+	// ListedEnd is the position that End stands for, if End is still an estimate.
+	ListedEnd *listed.Time `json:"listed_end,omitempty"`
 	// JoinAt is the position at which a rendition that has delivered nothing begins.
 	JoinAt   listed.Time      `json:"join_at"`
 	Timeline savedTimeline    `json:"assembler"`
@@ -47,8 +49,13 @@ func makeCheckpoint(p *pipeline, output *playout.Output) ([]byte, error) {
 	if status.Finished || status.Err != nil && p.progress.playhead >= placed.Skew.Presented(status.At)-walk.SameBound {
 		return nil, nil
 	}
+	var listedEnd *listed.Time
+	if p.progress.listedEnd != listed.Never {
+		listedEnd = &p.progress.listedEnd
+	}
 	data, err := json.Marshal(checkpoint{
-		Version: checkpointVersion, Live: p.supply.Listing().WasLive(), End: p.progress.end, JoinAt: p.start.joining.At, Tracks: output.State(),
+		Version: checkpointVersion, Live: p.supply.Listing().WasLive(), End: p.progress.end, ListedEnd: listedEnd,
+		JoinAt: p.start.joining.At, Tracks: output.State(),
 		Timeline: savedTimeline{placed.Periods, placed.Skew, queued.From, queued.Played, placed.Inputs, queued.Tracks},
 	})
 	if err != nil {
@@ -96,6 +103,9 @@ func restore(data []byte, p *pipeline, output *playout.Output) error {
 	}
 	p.supply.Resume(bookmarks, saved.Live)
 	p.start.pending, p.start.joining, p.progress.end = nil, walk.Joining{At: saved.JoinAt}, saved.End
+	if saved.ListedEnd != nil {
+		p.progress.cutByPlaylist(*saved.ListedEnd)
+	}
 	p.progress.aim(max(t.Played, 0))
 	output.Restore(saved.Tracks)
 	return nil

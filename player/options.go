@@ -51,7 +51,9 @@ type Options struct {
 
 	// Unpaced delivers samples as fast as the sink takes them.
 	Unpaced bool
-	// Duration ends playback after so much media. Zero plays to the end.
+	// Duration ends playback after so much media. Zero plays to the end. On VOD,
+	// after a Seek before Run, it counts by the playlist's durations as the seek does,
+	// so that ranges which touch have every picture once.
 	Duration time.Duration
 	// MaxBuffer and MaxBufferBytes bound the read-ahead. The defaults are 30
 	// seconds and 192 MiB. One segment of each rendition is always allowed.

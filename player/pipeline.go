@@ -271,11 +271,17 @@ func (p *pipeline) place() {
 	if p.placer.SetMargin(0); !p.supply.Listing().WasLive() && p.supply.Status().Err == nil {
 		p.placer.SetMargin(orderMargin)
 	}
+	if p.progress.end != demuxed.Forever {
+		// Whether a rendition is done depends on the end, and on what has just been read.
+		p.settle(p.placer.Place(nil))
+		p.progress.followEnd()
+	}
 	peers, standings := surveyPeers(p.intakes), make([]assemble.Standing, 0, usualRenditions)
 	for _, in := range p.intakes {
 		standings = append(standings, in.stand(p.progress, peers, p.start.joining.At))
 	}
 	p.settle(p.placer.Place(standings))
+	p.progress.followEnd()
 	for _, in := range p.intakes {
 		// The rendition that the others wait for may load beyond the buffer's limit.
 		if awaited := in.input.Progress().Awaited; awaited != in.awaited {
@@ -346,7 +352,7 @@ func (p *pipeline) drain() {
 	p.ingest()
 	p.supply.Finish()
 	p.place()
-	p.progress.end = min(p.progress.end, p.placer.ShortestEnd()+raggedEnd)
+	p.progress.endAt(min(p.progress.end, p.placer.ShortestEnd()+raggedEnd))
 }
 
 // close ends the pipeline, and frees its media.

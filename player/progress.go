@@ -27,12 +27,15 @@ type progress struct {
 	origin, playhead time.Duration
 	playing          bool          // a sample has been delivered since then
 	end              time.Duration // nothing after this time is loaded or delivered
-	cut              time.Duration // delivery stops here for an interstitial
-	loadPastCut      bool
+	// listedEnd is the position that end stands for, until the media has settled its
+	// time. It is listed.Never if end is fixed.
+	listedEnd   listed.Time
+	cut         time.Duration // delivery stops here for an interstitial
+	loadPastCut bool
 }
 
 func newProgress(s *supply.Supply, placer *assemble.Placer, tracks *queue.Tracks, latency time.Duration) *progress {
-	return &progress{supply: s, placer: placer, tracks: tracks, latency: latency, end: demuxed.Forever, cut: demuxed.Forever}
+	return &progress{supply: s, placer: placer, tracks: tracks, latency: latency, end: demuxed.Forever, listedEnd: listed.Never, cut: demuxed.Forever}
 }
 
 // window returns the main playlist's, or nil before it has been loaded.
@@ -41,6 +44,26 @@ func (p *progress) window() *reload.Window { return p.supply.Listing().Window() 
 func (p *progress) aim(at time.Duration) { p.origin, p.playhead = at, at }
 
 func (p *progress) deliveryEnd() time.Duration { return min(p.end, p.cut) }
+
+// endAt fixes the end.
+func (p *progress) endAt(at time.Duration) { p.end, p.listedEnd = at, listed.Never }
+
+// cutByPlaylist makes the end, which may be listed.Never, and precise starts
+// positions in the playlist. That is what they are on VOD.
+func (p *progress) cutByPlaylist(end listed.Time) {
+	p.listedEnd = end
+	p.placer.CutByPlaylist(end)
+}
+
+// followEnd moves the end to where the media that has been placed puts it.
+func (p *progress) followEnd() {
+	if at, known, settled := p.placer.ListedEnd(); known && p.listedEnd != listed.Never {
+		if p.end = at; settled {
+			p.endAt(at)
+		}
+		p.placer.SetEnd(p.deliveryEnd())
+	}
+}
 
 func (p *progress) setCut(at time.Duration, loadPast bool) {
 	p.cut, p.loadPastCut = at, loadPast
@@ -88,8 +111,11 @@ func (p *progress) until(in *intake) listed.Time {
 		return listed.Never
 	}
 	placed, end := in.input.Progress(), p.end-endTolerance
-	if in.reader.Traits().MidGOP && in.rendition.Head() == nil && placed.PicturesTo < p.end {
-		end = p.end + demuxed.Reordering // The last pictures may be stored in the next segment.
+	// The next segment may have the last pictures, as in an open GOP, or the last sound.
+	short := in.reader.Traits().MidGOP && placed.PicturesTo < p.end ||
+		placed.ReorderedTo < p.end-demuxed.UsualFrame/4 || placed.SoundTo < p.end-demuxed.UsualFrame
+	if short && in.rendition.Head() == nil {
+		end = p.end + demuxed.Reordering
 	}
 	return p.skewOf(placed).Listed(end)
 }

@@ -91,6 +91,7 @@ func (s *start) find(main *intake, unpaced bool) (begin queue.Start, exact, foun
 	mark := walk.MarkAt(playlist, from, parts)
 	main.rendition.Place(mark)
 	begin = queue.Start{Mode: s.mode(position, parts != walk.NoParts && !unpaced), At: skew.Presented(position)}
+	sought := s.pending.kind == walk.AtPosition
 	s.pending, s.search, s.joining = nil, nil, walk.Joining{At: mark.Position}
 	if segment := w.At(mark.ID); segment != nil {
 		s.joining.Period, s.joining.HasPeriod = w.Period(segment), true
@@ -109,6 +110,13 @@ func (s *start) find(main *intake, unpaced bool) (begin queue.Start, exact, foun
 			s.progress.end = skew.Presented(walk.AfterGaps(w, skew.Listed(begin.At)))
 		}
 		s.progress.end = min(s.progress.end+min(s.duration, demuxed.Forever), demuxed.Forever)
+		// From the stream's own start, no other range has to touch this one.
+		if sought && !w.Live() && s.progress.end != demuxed.Forever {
+			s.progress.listedEnd = skew.Listed(s.progress.end)
+		}
+	}
+	if !w.Live() {
+		s.progress.cutByPlaylist(s.progress.listedEnd)
 	}
 	return begin, skew == 0, true
 }

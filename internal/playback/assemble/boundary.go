@@ -36,7 +36,10 @@ func (p *Placer) anchor() bool {
 		from = p.begunAt
 	}
 	if p.start.Mode == queue.Precise {
-		p.begunAt = p.start.At
+		// A period that has been played has its times already, and the caller knows them.
+		if p.begunAt = p.start.At; p.byPlaylist && !known {
+			p.from = cutAt(p.lead.skew.Listed(p.start.At))
+		}
 	}
 	p.commit(lead, period, expected)
 	p.tracks.Anchor(p.lead.skew, lead.feeder, from)

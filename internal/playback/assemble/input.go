@@ -27,6 +27,7 @@ type Input struct {
 
 	placed placed
 	resume resumption
+	cues   cueClock
 }
 
 // Standing is what is on its way to an input.
@@ -135,6 +136,9 @@ type Progress struct {
 	HasSkew bool
 	// PicturesTo is the decode time at which its placed video ends, or Forever.
 	PicturesTo time.Duration
+	// ReorderedTo is the presentation time at which it ends if it is reordered, and
+	// SoundTo that at which the audio muxed with it ends. Otherwise they are Forever.
+	ReorderedTo, SoundTo time.Duration
 }
 
 // Progress returns how far the input has come.
@@ -142,10 +146,16 @@ func (in *Input) Progress() Progress {
 	progress := Progress{
 		Unplaced: len(in.pending) > 0, Awaited: in.awaited && len(in.pending) == 0,
 		MayRewind: slices.ContainsFunc(in.pending, func(s *placedSegment) bool { return s.how.CanRewind }),
-		Skew:      in.placed.skew(), HasSkew: !in.text && in.placed.any() && in.resume.saved == nil, PicturesTo: demuxed.Forever,
+		Skew:      in.placed.skew(), HasSkew: !in.text && in.placed.any() && in.resume.saved == nil,
+		PicturesTo: demuxed.Forever, ReorderedTo: demuxed.Forever, SoundTo: demuxed.Forever,
 	}
 	if end := in.placed.end(media.Video); end.known {
-		progress.PicturesTo = end.dts
+		if progress.PicturesTo = end.dts; end.pts > end.dts+demuxed.Rounding {
+			progress.ReorderedTo = end.pts
+		}
+		if sound := in.placed.end(media.Audio); sound.current {
+			progress.SoundTo = sound.pts
+		}
 	}
 	return progress
 }

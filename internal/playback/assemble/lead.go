@@ -15,8 +15,9 @@ type leadClock struct {
 }
 
 type skewMark struct {
-	end  listed.Time
-	skew listed.Skew
+	end listed.Time
+	// skew is that of its earliest time, and pictures that of its first picture.
+	skew, pictures listed.Skew
 }
 
 // advance notes a segment of the leading rendition that has been placed.
@@ -29,7 +30,7 @@ func (c *leadClock) advance(s *placedSegment, played time.Duration) {
 	for past < len(c.marks) && c.marks[past].skew.Presented(c.marks[past].end) < played-samePosition {
 		past++
 	}
-	c.marks = append(slices.Delete(c.marks, 0, past), skewMark{c.reached, c.skew})
+	c.marks = append(slices.Delete(c.marks, 0, past), skewMark{c.reached, c.skew, listed.SkewAt(s.position, s.pictureStart())})
 }
 
 func (c *leadClock) skewAt(position listed.Time) listed.Skew {
@@ -39,4 +40,15 @@ func (c *leadClock) skewAt(position listed.Time) listed.Skew {
 		}
 	}
 	return c.skew
+}
+
+// pictureSkewAt returns the skew of the first picture in the segment that holds a position.
+func (c *leadClock) pictureSkewAt(position listed.Time) listed.Skew {
+	skew := c.skew
+	for _, mark := range c.marks {
+		if skew = mark.pictures; mark.end > position.Add(samePosition) {
+			break
+		}
+	}
+	return skew
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
 	"github.com/hlsplay/hlsplay/internal/playback/queue"
+	"github.com/hlsplay/hlsplay/media"
 )
 
 // placeHead places an input's first run, and reports false if that must wait.
@@ -61,6 +62,9 @@ func (p *Placer) commit(in *Input, period Period, expected time.Duration) {
 		if p.advanced = true; leads {
 			p.lead.advance(s, p.tracks.Progress().Played)
 		}
+	}
+	if leads {
+		p.followCuts(s, in.placed.end(media.Video))
 	}
 	for _, track := range s.Tracks {
 		track.Skew, track.Leads, track.DateZero = p.lead.skew, leads, in.placed.dateZero

@@ -32,6 +32,10 @@ type Placer struct {
 	until    time.Duration // nothing after this is delivered
 	bounds   queue.Bounds  // as the queues last had them
 
+	// byPlaylist is set if from and to, where they are active, bound what is played.
+	byPlaylist bool
+	from, to   cut
+
 	outcomes []Outcome // of the call to Place that is under way
 	advanced bool      // a segment has been placed since the last call to Retire
 }
@@ -63,6 +67,7 @@ func (p *Placer) Restart(start queue.Start, exact bool) {
 	}
 	p.tracks.Restart(start)
 	p.start, p.anchored, p.lead.marks = start, false, nil
+	p.from, p.to.known, p.to.settled = cut{}, false, false
 	if exact {
 		p.lead.skew = 0
 	}

@@ -48,14 +48,31 @@ type Switch struct {
 
 func (s *placedSegment) hasAV() bool { return s.start != demuxed.Forever }
 
-// listedStart returns the media time that the position stands for. Packagers
-// count from the keyframe, though an open GOP shows pictures before it.
+// longestSoundLag is how far a muxer lets the sound of a segment fall behind its pictures.
+const longestSoundLag = time.Second
+
+// pictureStart returns the time from which packagers count a run's duration: that
+// of the picture stored first. An open GOP shows others before it, and the sound is
+// often older. With slides, or if that picture was dropped, it is the earliest time.
+func (s *placedSegment) pictureStart() time.Duration {
+	video := s.Video()
+	if video == nil {
+		return s.start
+	}
+	first := &video.Samples[0]
+	start, _ := video.Span()
+	openGOP := first.IsKeyframe() && start < first.PTS
+	if openGOP || s.Clipped == 0 && first.PTS-s.start <= longestSoundLag && first.Duration < demuxed.SlideTime {
+		return max(first.PTS, s.start)
+	}
+	return s.start
+}
+
+// listedStart returns the media time that the position stands for. At the start of
+// a stream, zero is the earliest time.
 func (s *placedSegment) listedStart() time.Duration {
-	if video := s.Video(); video != nil && s.position > 0 {
-		first := &video.Samples[0]
-		if start, _ := video.Span(); first.IsKeyframe() && start < first.PTS {
-			return first.PTS
-		}
+	if s.position > 0 {
+		return s.pictureStart()
 	}
 	return s.start
 }

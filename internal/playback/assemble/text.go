@@ -21,7 +21,11 @@ func (p *Placer) placeText(in *Input) bool {
 	if s.start == demuxed.Forever {
 		s.start = expected - period.Offset
 	}
-	s.move(s.shift(period.Offset, expected))
+	shift := s.shift(period.Offset, expected)
+	if in.cues.observe(s, shift, expected); in.cues.fromPictures && p.inputs.hasAVBesides(nil) {
+		shift += cueZero(p.lead.pictureSkewAt(s.position).Presented(0) - shift)
+	}
+	s.move(shift)
 	in.placed.period, in.placed.floor, in.placed.position = period, expected+s.duration, s.position
 	in.resume.note(s, period)
 	for _, track := range s.Tracks {

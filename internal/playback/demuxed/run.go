@@ -49,6 +49,8 @@ type Run struct {
 	Clipped time.Duration
 	// Untimed is set if the samples' times are only a count.
 	Untimed bool
+	// Unmapped is set for cues that do not say how their times relate to the media's.
+	Unmapped bool
 	// Repaired is set if some stray timestamps have been replaced.
 	Repaired bool
 }

@@ -17,6 +17,8 @@ const Forever = time.Duration(math.MaxInt64 / 4)
 const (
 	// Reordering is how long after its presentation time a B-frame may be stored.
 	Reordering = 500 * time.Millisecond
+	// SlideTime is how long a picture stands before it counts as a slide, and not as one of a moving series.
+	SlideTime = time.Second
 	// MaxRewind and MaxLeap bound a step in the timestamps that counts as
 	// jitter. A greater step is a jump.
 	MaxRewind = 500 * time.Millisecond

@@ -43,6 +43,7 @@ type facts struct {
 	declared       int // audio and video tracks
 	clipped        time.Duration
 	untimed, wraps bool
+	unmapped       bool          // it is WebVTT with no X-TIMESTAMP-MAP
 	undecodable    bool          // the demuxer dropped its first pictures
 	leadsIn        bool          // it has a keyframe in time for a seek, so nothing before that is wanted
 	hasFormat      bool          // its video format is known
@@ -82,6 +83,7 @@ func (a *arrival) take(batch *demux.Batch, lease *demuxed.Lease, result *load.Re
 	}
 	a.declared, a.clipped = batch.Declared, max(a.clipped, batch.Clipped)
 	a.untimed, a.wraps = batch.Untimed, a.wraps || batch.Wraps
+	a.unmapped = result.Format == demux.WebVTT && hasProblem(batch.Problems, demux.MissingTimestamp)
 	a.undecodable = a.undecodable || hasProblem(batch.Problems, demux.UndecodableStart)
 	for _, sample := range slices.Backward(own) {
 		if isAV(sample) {

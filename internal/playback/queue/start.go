@@ -45,6 +45,13 @@ func (t *Tracks) From() (time.Duration, bool) {
 // Ready reports whether the start or seek has found its first sample's time.
 func (t *Tracks) Ready() bool { return t.bounds.Anchored && t.start.Mode == Whole }
 
+// MoveStart corrects the time of a precise start that has not been found yet.
+func (t *Tracks) MoveStart(at time.Duration) {
+	if t.start.Mode == Precise {
+		t.start.At = at
+	}
+}
+
 // findStart finds the keyframe at which a seek begins, and drops what precedes
 // it. It reports false while too little video has been added to tell.
 func (t *Tracks) findStart() bool {
@@ -56,6 +63,9 @@ func (t *Tracks) findStart() bool {
 		if wanted < 0 && t.Horizon() < at+demuxed.Reordering {
 			t.dropEarlierGOPs(q)
 			return false
+		}
+		if t.start.Mode == Precise {
+			wanted = firstShown(queued, wanted, at)
 		}
 		key := keyframeFor(queued, wanted, t.start)
 		if t.start.Mode == Keyframe && key >= 0 && queued[key].PTS <= at+keyframeReach {
@@ -95,27 +105,69 @@ func keyframeFor(pictures []demuxed.Sample, wanted int, start Start) int {
 	} else if start.Mode == Keyframe && wanted > 0 && pictures[wanted].PTS > start.At+keyframeReach {
 		wanted--
 	}
-	for wanted > 0 && !pictures[wanted].IsKeyframe() {
-		wanted--
+	key := wanted
+	// A picture that is shown before its keyframe needs the GOP before too.
+	for key > 0 && (!pictures[key].IsKeyframe() || start.Mode == Precise && pictures[key].PTS > pictures[wanted].PTS) {
+		key--
 	}
-	return wanted
+	return key
+}
+
+// firstShown returns the index of the picture with which a precise start begins,
+// given that of the first one in decode order that is not before it, or -1. That is
+// the slide on screen then, if there is one.
+func firstShown(pictures []demuxed.Sample, wanted int, at time.Duration) int {
+	before := -1
+	for i := range pictures {
+		switch pts := pictures[i].PTS; {
+		case pts >= at-demuxed.Rounding && pts < pictures[wanted].PTS:
+			wanted = i
+		case pts < at-demuxed.Rounding && (before < 0 || pts > pictures[before].PTS):
+			before = i
+		}
+	}
+	if before < 0 || !isSlideAt(&pictures[before], at) || wanted >= 0 && pictures[wanted].PTS < at+demuxed.UsualFrame {
+		return wanted
+	}
+	if slide := &pictures[before]; slide.DTS < slide.PTS { // trimBefore moves the others.
+		slide.PTS = at
+	}
+	return before
+}
+
+// isSlideAt reports whether a picture from before a time stands on screen beyond it.
+func isSlideAt(picture *demuxed.Sample, at time.Duration) bool {
+	return picture.Duration >= demuxed.SlideTime && picture.End() >= at+demuxed.UsualFrame
 }
 
 // trimBefore makes the queue's first sample one that is due from a time on.
-// Earlier pictures stay, to be decoded unseen, and a cue that is showing is cut.
+// Earlier pictures stay, to be decoded unseen, and a cue or slide that is showing is cut.
 func (q *trackQueue) trimBefore(from time.Duration) {
 	for len(q.samples()) > 0 {
 		sample := &q.samples()[0]
 		switch {
 		case sample.PTS >= from-demuxed.Rounding:
 			return
+		case q.id.Kind == media.Subtitle && sample.End() > from+touching,
+			q.id.Kind == media.Video && sample.DTS == sample.PTS && isSlideAt(sample, from):
+			sample.DTS, sample.PTS, sample.Duration = from, from, sample.End()-from
+			return
 		case q.id.Kind == media.Video:
 			sample.Flags |= media.DecodeOnly
-			return
-		case q.id.Kind == media.Subtitle && sample.End() > from+touching:
-			sample.DTS, sample.PTS, sample.Duration = from, from, sample.End()-from
 			return
 		}
 		q.dropFirst()
 	}
+}
+
+// leadsBack reports whether the keyframe at the front is followed by a picture that
+// is shown before a time, as in an open GOP. The earliest may be any of several.
+func (q *trackQueue) leadsBack(before time.Duration) bool {
+	queued := q.samples()
+	for i := 1; i < len(queued) && queued[i].PTS < queued[0].PTS; i++ {
+		if queued[i].PTS < before {
+			return true
+		}
+	}
+	return false
 }

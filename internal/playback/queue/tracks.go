@@ -161,7 +161,7 @@ func (t *Tracks) front(q *trackQueue) *demuxed.Sample {
 		return nil
 	}
 	sample, end := &q.samples()[0], t.until-demuxed.Rounding
-	if sample.DTS >= end || sample.PTS >= end && sample.IsKeyframe() || sample.Open && t.holdOpenCues && slices.Contains(t.bounds.Feeding, q.feeder) {
+	if sample.DTS >= end || sample.PTS >= end && sample.IsKeyframe() && !q.leadsBack(end) || sample.Open && t.holdOpenCues && slices.Contains(t.bounds.Feeding, q.feeder) {
 		return nil
 	}
 	return sample

@@ -1,0 +1,102 @@
+package download_test
+
+import (
+	"fmt"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/hlsplay/hlsplay/download"
+	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
+	"github.com/hlsplay/hlsplay/player"
+)
+
+// ranges downloads those between bounds in milliseconds, the last up to the end.
+func (r *rig) ranges(bounds ...time.Duration) (paths []string) {
+	for i, from := range bounds {
+		options := download.Options{Start: from * time.Millisecond}
+		if i+1 < len(bounds) {
+			options.Player.Duration = (bounds[i+1] - from) * time.Millisecond
+		}
+		paths = append(paths, r.mustRun(fmt.Sprint("range", i, ".mp4"), options).Files[0].Path)
+	}
+	return paths
+}
+
+func TestRangesThatTouchHaveEveryPictureOnce(t *testing.T) {
+	const h264, openGOP = "-c:v libx264 -g 25 -sc_threshold 0 -bf 2 ", "keyint=25:min-keyint=25:scenecut=0:open-gop=1:bframes=3:b-adapt=0:repeat-headers=1"
+	for name, test := range map[string]struct {
+		encoding string
+		rate     string
+	}{
+		"B-frames":          {h264, "25"},
+		"fMP4":              {h264 + "-hls_segment_type fmp4", "25"},
+		"open GOP":          {"-c:v libx264 -x264-params " + openGOP, "25"},
+		"open GOP in H.265": {"-c:v libx265 -x265-params log-level=none:" + openGOP, "25"},
+		"rounded durations": {h264 + "-hls_flags round_durations", "21"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, plain)
+			testtool.Run(t, r.dir, "ffmpeg", strings.Fields("-v error -f lavfi -i testsrc2=s=64x64:r="+test.rate+" -f lavfi -i sine=r=22050 -frames:v 175 -shortest "+
+				test.encoding+" -preset veryfast -hls_time 0.9 -hls_playlist_type vod in.m3u8")...)
+			r.url = r.path("in.m3u8")
+			sums := pictureSums(t, append([]string{r.mustRun("whole.mp4", download.Options{}).Files[0].Path}, r.ranges(0, 400, 1000, 2000, 2920, 4010, 5000, 5960)...))
+			assert.Equal(t, sums[0], slices.Concat(sums[1:]...))
+			if test.rate == "25" {
+				for i, count := range []int{10, 15, 25, 23, 28, 24, 24} {
+					assert.Len(t, sums[i+1], count, "range %d", i)
+				}
+			}
+		})
+	}
+}
+
+func TestRangeEndsAtTheSamePictureAfterAResume(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, hlstest.Stream{
+			Duration: time.Minute, SegmentDuration: 2400 * time.Millisecond, Tiny: true, NoDates: true, Audio: []hlstest.Rendition{{}},
+			Edit: func(s *hlstest.Segment) { s.Duration = s.Duration.Round(time.Second) },
+		})
+		options := download.Options{Player: player.Options{Duration: 41 * time.Second, Concurrency: 2}}
+		r.interrupt("out.mp4", options)
+		assert.InDelta(t, 49, r.mustRun("out.mp4", options).Duration.Seconds(), 0.05)
+		assert.Equal(t, during(0, 49), pictures(t, r.path("out.mp4")))
+	})
+}
+
+func TestRangeBeginsWithTheSlideOnScreen(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, plain)
+	testtool.Run(t, r.dir, "ffmpeg", strings.Fields("-v error -f lavfi -i testsrc2=s=64x64:r=1/3:d=15 -f lavfi -i sine=r=8000:d=15 "+
+		"-c:v libx264 -g 1 -hls_time 3 -hls_playlist_type vod in.m3u8")...)
+	r.url = r.path("in.m3u8")
+	sums := pictureSums(t, append([]string{r.mustRun("whole.mp4", download.Options{}).Files[0].Path}, r.ranges(4000, 10000)...))
+	assert.Equal(t, sums[0][1:4], sums[1])
+	assert.Equal(t, sums[0][3:], sums[2])
+}
+
+func TestCuesOfFFmpegFallOnTheirPictures(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, plain)
+	require.NoError(t, os.WriteFile(r.path("in.vtt"), []byte("WEBVTT\n\n00:00.400 --> 00:01.900\none\n\n00:02.400 --> 00:03.000\ntwo\n"), 0o600))
+	testtool.Run(t, r.dir, "ffmpeg", strings.Fields("-v error -f lavfi -i testsrc2=s=64x64:r=25:d=4 -i in.vtt -c:v libx264 -b:v 50k -g 50 -c:s copy "+
+		"-hls_time 2 -hls_playlist_type vod -var_stream_map v:0,s:0,sgroup:s -master_pl_name in.m3u8 v.m3u8")...)
+	r.url = r.path("in.m3u8")
+	for start, want := range map[time.Duration][]string{0: {"00,400", "02,400"}, 2 * time.Second: {"00,400"}} {
+		r.mustRun("out.mp4", download.Options{Start: start, SideSubtitles: download.SRT, Force: true})
+		var got []string
+		for _, match := range regexp.MustCompile(`(\d\d,\d+) -->`).FindAllStringSubmatch(string(read(t, r.path("out.und.srt"))), -1) {
+			got = append(got, match[1])
+		}
+		assert.Equal(t, want, got, start)
+	}
+}
