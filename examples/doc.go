@@ -8,4 +8,7 @@
 //	admarkers   ad breaks and interstitials
 //
 // Each takes a URL or a local path, such as testdata/demo/main.m3u8.
+//
+// The folder bridges, a module of its own, passes a stream on over RTSP, over
+// WebRTC and through a pipe.
 package examples
