@@ -59,7 +59,10 @@ type notice struct {
 	start          Announcement
 	until          listed.Time // Never if it has no end
 	started, ended bool
-	once, listed   bool
+	// once is set if it is announced only the first time that playback reaches it,
+	// and told once that has happened.
+	once, told bool
+	listed     bool // the markers have it, in the call to relist that is under way
 }
 
 // Jump notes that playback goes on elsewhere.
@@ -181,7 +184,7 @@ func (a *Announcer) reach(position listed.Time) {
 			a.end(ending, ending.until)
 		default:
 			n := a.ahead[0]
-			if a.ahead, n.started = a.ahead[1:], true; n.until < listed.Never {
+			if a.ahead, n.started, n.told = a.ahead[1:], true, true; n.until < listed.Never {
 				a.open = append(a.open, n)
 			}
 			a.said = append(a.said, n.start)
@@ -209,7 +212,7 @@ func (a *Announcer) restart(position listed.Time) {
 		if n.started && !n.ended && n.start.At <= position && position < n.until {
 			continue
 		}
-		if a.end(n, min(max(position, n.start.At), n.until)); !n.once {
+		if a.end(n, min(max(position, n.start.At), n.until)); !n.once || !n.told {
 			n.started, n.ended = false, false
 		}
 	}
