@@ -88,7 +88,7 @@ func (p *Pod) DeclaredLength() time.Duration {
 	var total time.Duration
 	if p.list != nil {
 		for _, asset := range p.list.Assets {
-			total += asset.Duration
+			total = min(total+asset.Duration, maxSeconds*time.Second)
 		}
 	}
 	if limit := p.event.PlayoutLimit; total > 0 && (limit == nil || total < *limit) {
