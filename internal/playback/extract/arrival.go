@@ -12,9 +12,14 @@ import (
 	"github.com/hlsplay/hlsplay/timeline"
 )
 
-// mostHeld is how many bytes of a segment that is still arriving may wait for its
-// end. Past that, what has come is judged as if it were all.
-const mostHeld = 8 << 20
+const (
+	// mostHeld is how many bytes of a segment that is still arriving may wait for
+	// its end. Past that, what has come is judged as if it were all.
+	mostHeld = 8 << 20
+	// mostHeldInFragment replaces it while a track of fMP4 has yet to show itself. A
+	// fragment stores all its video before its audio, and 4K video fills tens of MiB.
+	mostHeldInFragment = 64 << 20
+)
 
 // arrival is one segment in a reader. A segment that comes in several runs must
 // give what it would give whole, so its samples are held wherever the rest could
@@ -111,9 +116,13 @@ func (a *arrival) drop() {
 
 // canOpen reports whether the samples so far show where the segment belongs as
 // well as all of them would. before is the segment before it, or nil.
-func (a *arrival) canOpen(least time.Duration, before *arrival) bool {
+func (a *arrival) canOpen(least time.Duration, before *arrival, format demux.Format) bool {
 	tracks := slices.DeleteFunc(survey(a.own), func(t routed) bool { return t.Kind != media.Video && t.Kind != media.Audio })
-	if len(tracks) == 0 || a.heldBytes >= mostHeld {
+	limit := mostHeld
+	if format == demux.FMP4 && len(tracks) < a.declared {
+		limit = mostHeldInFragment
+	}
+	if len(tracks) == 0 || a.heldBytes >= limit {
 		return len(tracks) > 0
 	}
 	start := demuxed.Forever

@@ -161,7 +161,7 @@ func (r *Reader) Read(result *load.Result, least time.Duration) (reading Reading
 		return reading, err
 	}
 	if !a.judged {
-		if result.More && !a.canOpen(least, r.last) {
+		if result.More && !a.canOpen(least, r.last, result.Format) {
 			return reading, nil
 		}
 		if r.judge(&reading, result); reading.Verdict != Accepted {
