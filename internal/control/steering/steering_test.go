@@ -15,7 +15,7 @@ import (
 const base = "https://example.com/videos/video12/mv.m3u8"
 
 // twoPathways has the values of the example in section 9.12.
-func twoPathways(t *testing.T) *playlist.Multivariant {
+func twoPathways(t testing.TB) *playlist.Multivariant {
 	t.Helper()
 	const backup = "https://backup.example.com/videos/video12/"
 	parsed, err := playlist.Parse([]byte(`#EXTM3U
