@@ -147,6 +147,8 @@ func TestTrackJoinsAndLeaves(t *testing.T) {
 		origin.AddStream("silent", hlstest.Stream{NoAudio: true})
 		origin.AddStream("s", hlstest.Stream{})
 		url := origin.AddFile("/list.m3u8", mediaPlaylist("2 silent/v0/0.ts", "2 s/v0/1.ts", "2 silent/v0/2.ts", "2 silent/v0/3.ts", "2 s/v0/4.ts"))
+		// A track that is buffered when playback begins would be announced at once.
+		origin.Inject(hlstest.Rule{Path: "/s/v0/1.ts"}, hlstest.Delay(500*ms))
 		p := play(t, origin, url, player.Options{})
 		assert.Len(t, p.of(media.Video), 300)
 		assert.InDelta(t, 4*48000/1024, len(p.of(media.Audio)), 2)
