@@ -207,7 +207,7 @@ func TestUnwantedVideoIsLeftOut(t *testing.T) {
 	r.close()
 	assert.Empty(t, r.tracks[media.Video])
 	assert.Len(t, r.tracks[media.Audio], 16)
-	assert.Equal(t, Traits{}, r.Traits())
+	assert.Equal(t, Traits{Carries: choice.Kinds{Video: true, Audio: true}}, r.Traits())
 	assert.Len(t, r.spans, 2, "it is measured all the same")
 }
 
