@@ -35,9 +35,16 @@ type Options struct {
 	//   - LiveTimeout is ten minutes for a playlist that fails. For one that
 	//     stands still it is 20 target durations, but at least 40 seconds.
 	//
-	// Unpaced, NoLowLatency, NoInterstitials, OnCheckpoint and Resume are the
-	// download's to set. An offline copy sends no CMCD, and tells of few events
-	// other than SegmentLoaded and MediaMissing.
+	// These are overwritten, whatever you set:
+	//
+	//   - Unpaced and NoLowLatency are true.
+	//   - NoInterstitials is the opposite of Interstitials.
+	//   - OnCheckpoint is never called and Resume is ignored. A download resumes
+	//     by itself, from its journal.
+	//   - Video is [player.SelectNone] for .m4a, .mp3 and .aac.
+	//
+	// An offline copy sends no CMCD, and tells of few events other than
+	// SegmentLoaded and MediaMissing.
 	Player player.Options
 	// Interstitials splices them in as a player would. A download resumes only
 	// from before the first.

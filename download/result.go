@@ -55,7 +55,9 @@ type File struct {
 type Hole struct {
 	Kind HoleKind
 	Role player.Role
-	// Position is a time in the stream. Duration is zero if it is not known.
+	// Position is a time in the stream, not in the file: it includes [Options.Start].
+	// It is in the player's content time for what was not loaded, and in playlist
+	// time for a fault inside a segment. Duration is zero if it is not known.
 	Position, Duration time.Duration
 	// URL is redacted, and is that of the first segment concerned, if any.
 	URL   string

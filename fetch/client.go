@@ -43,8 +43,8 @@ type Options struct {
 	// URIs are resolved against BaseURL, that host gets the credentials, and it
 	// cannot name local files. It is an error with a remote entry.
 	BaseURL string
-	// Retries is how often a failed request is repeated. Zero means 3, and a
-	// negative number means never.
+	// Retries is how often a failed request is repeated. Zero is not "none" but
+	// the default, 3. A negative number means never.
 	Retries int
 	// IdleTimeout is the longest wait for a byte. Zero means 10 seconds.
 	IdleTimeout time.Duration

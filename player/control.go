@@ -41,7 +41,7 @@ func (p *Player) command(do func(controls)) error {
 	return nil
 }
 
-// Seek moves playback to a position, or as near as the playlist allows. Before
+// Seek moves playback to a content time, or as near as the playlist allows. Before
 // Run it sets where playback starts: Seek(0, SeekKeyframe) plays a live window
 // or an EXT-X-START playlist from its beginning.
 //
@@ -82,7 +82,8 @@ func (p *Player) SeekLive() error {
 // Pause stops the delivery of samples. Loading goes on until the buffer is full.
 func (p *Player) Pause() { _ = p.command(func(c controls) { c.setPaused(true) }) }
 
-// Resume undoes [Player.Pause].
+// Resume undoes [Player.Pause]. To go on from a checkpoint, give a new player
+// [Options.Resume] instead.
 func (p *Player) Resume() { _ = p.command(func(c controls) { c.setPaused(false) }) }
 
 // SetRate sets how many seconds of media play in a second.

@@ -19,9 +19,20 @@
 // discontinuities, variant switches and interstitials; only a seek or trick
 // play sets them back. Media that is missing leaves a hole.
 //
-// A position, as in [Player.Seek] and [Stats], is a time in the primary
-// content. It equals the samples' time until an interstitial has lengthened the
-// timeline, and again after a seek.
+// Three clocks share that zero, and each Position field names its own:
+//
+//   - Sample time is that of [media.Sample.Time]. It counts all that is
+//     delivered, interstitials included. No Position is on it.
+//   - Content time is that of [Player.Seek], [Stats] and the events of playback.
+//     It stands still during an interstitial. It equals sample time until one
+//     has played, and again after a seek.
+//   - Playlist time is the sum of the EXTINF durations before a segment, and is
+//     that of the events of loading. Content time drifts from it where those
+//     durations are inexact, and falls behind it by what [Options.SkipAdBreaks]
+//     and [Options.SkipSegment] leave out.
+//
+// Where an event's [Stream] belongs to an interstitial, its Position counts from
+// the start of that asset.
 //
 // # Faults
 //

@@ -48,8 +48,8 @@ var (
 // SegmentError is a segment that could not be played from any variant.
 type SegmentError struct {
 	Stream   Stream
-	URL      string // redacted
-	Position time.Duration
+	URL      string        // redacted
+	Position time.Duration // in playlist time
 	Err      error
 }
 

@@ -55,7 +55,7 @@ type SegmentLoaded struct {
 	URL                string
 	Segment            *playlist.Segment
 	Part               int           // index in Segment.Parts, or -1 for the whole segment
-	Position, Duration time.Duration // by the playlist
+	Position, Duration time.Duration // in playlist time
 	Transfer           fetch.Info
 	// Container is "mpegts", "fmp4", "packed-audio" or "webvtt", and empty for
 	// an empty segment.
@@ -99,8 +99,10 @@ type RequestFailed struct {
 
 // MediaMissing tells that a stretch of one rendition is not delivered.
 type MediaMissing struct {
-	Stream             Stream
-	URL                string
+	Stream Stream
+	URL    string
+	// Position is in content time, as far as that is known: the event comes from
+	// loading, which can be ahead of the segments that have been put on the timeline.
 	Position, Duration time.Duration
 	// Gap is set if the playlist marks the stretch as a gap. Otherwise Err is
 	// the cause.
@@ -126,7 +128,7 @@ type VariantChanged struct {
 	Stream   Stream
 	Variant  *playlist.Variant
 	Reason   SwitchReason
-	Position time.Duration
+	Position time.Duration // in playlist time
 }
 
 // PathwayChanged tells that content steering or a failure has applied a pathway.
@@ -134,53 +136,54 @@ type PathwayChanged struct{ ID string }
 
 // Started tells that the first sample is being delivered.
 type Started struct {
-	Position time.Duration
+	Position time.Duration // in content time
 	Delay    time.Duration // since Open was called
 }
 
-// Stalled tells that paced playback has run out of media.
+// Stalled tells that paced playback has run out of media. Position is in content time.
 type Stalled struct{ Position time.Duration }
 
 // Recovered tells that a stall is over.
 type Recovered struct {
-	Position time.Duration
+	Position time.Duration // in content time
 	Waited   time.Duration
 }
 
-// Seeked tells that the next sample is the first after a seek.
+// Seeked tells that the next sample is the first after a seek. Position is in
+// content time, and is where the seek has landed.
 type Seeked struct{ Position time.Duration }
 
 // DateRangeStarted tells that playback has reached a date range, or has begun
 // inside it. All tags with its ID are merged.
 type DateRangeStarted struct {
 	DateRange playlist.DateRange
-	Position  time.Duration // of its start
+	Position  time.Duration // of its start, in content time
 }
 
 // DateRangeEnded tells that playback has left a date range.
 type DateRangeEnded struct {
 	DateRange playlist.DateRange
-	Position  time.Duration
+	Position  time.Duration // in content time
 }
 
 // AdBreakStarted tells that playback has reached an ad break that SCTE-35 or a
 // CUE-OUT tag marks.
 type AdBreakStarted struct {
 	ID       string
-	Position time.Duration
+	Position time.Duration // in content time
 	Duration time.Duration // as planned; zero if unknown
 }
 
 // AdBreakEnded tells that playback has left an ad break.
 type AdBreakEnded struct {
 	ID       string
-	Position time.Duration
+	Position time.Duration // in content time
 }
 
 // InterstitialStarted tells that the next sample belongs to an interstitial.
 type InterstitialStarted struct {
 	DateRange playlist.DateRange
-	Position  time.Duration // in the primary content
+	Position  time.Duration // in content time
 	Duration  time.Duration // as declared; zero if unknown
 	// NoSkip and NoJump are the restrictions of X-RESTRICT.
 	NoSkip, NoJump bool

@@ -16,7 +16,8 @@ import (
 // Options configure a [Player]. The zero value plays in real time, adapts to
 // the link, and chooses the stream's default renditions.
 type Options struct {
-	// Fetch sets the HTTP client, headers, cookies, retries and size limits.
+	// Fetch sets the HTTP client, headers, cookies, retries and size limits. Its
+	// zero Retries means 3; a negative number turns retries off.
 	Fetch fetch.Options
 	// Keys supplies keys that the playlist's URLs do not.
 	Keys Keys
@@ -100,7 +101,9 @@ type Options struct {
 	// times. The bytes are versioned and hold no URL or key. An error ends
 	// playback. No checkpoint is made once an interstitial has played.
 	OnCheckpoint func(checkpoint []byte) error
-	Resume       []byte
+	// Resume is a checkpoint to go on from. It has nothing to do with
+	// [Player.Resume], which ends a pause.
+	Resume []byte
 }
 
 // Keys are the caller's sources of decryption keys.

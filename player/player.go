@@ -64,9 +64,12 @@ func (p *Player) Samples(ctx context.Context) iter.Seq2[media.Sample, error] {
 	}
 }
 
-// Close stops the player and its requests. If Run is under way, it returns
-// [ErrClosed] as soon as the sink lets it; Close does not wait for that, so the
-// sink may call it too. Close can be repeated, and always returns nil.
+// Close stops the player and its requests. It can be repeated, and always returns nil.
+//
+// Before Run, Close waits until the player's goroutines have ended. While Run is
+// under way it waits for nothing, so the sink and OnEvent may call it too: Run
+// returns [ErrClosed] as soon as the sink lets it. Until then the sink may still
+// be in use, so wait for Run before you close it.
 func (p *Player) Close() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -25,8 +25,8 @@ const (
 // Stats is a snapshot of playback.
 type Stats struct {
 	State State
-	// Position is the playhead in the primary content. It stands still during an
-	// interstitial.
+	// Position is the playhead in content time, as [Player.Seek] takes it. It
+	// stands still during an interstitial.
 	Position time.Duration
 	// Date is the date of Position, or zero if the stream has no dates.
 	Date time.Time

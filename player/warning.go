@@ -9,9 +9,11 @@ import (
 
 // Warning tells of a fault that the player worked around.
 type Warning struct {
-	Code     WarningCode
-	Stream   Stream
-	URL      string // of the segment or playlist at fault, if there is one
+	Code   WarningCode
+	Stream Stream
+	URL    string // of the segment or playlist at fault, if there is one
+	// Position is in playlist time for a fault in a segment or playlist. For the
+	// others it is the playhead, in content time.
 	Position time.Duration
 	Message  string
 }
