@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log"
 	"net/http"
 	"os"
@@ -13,6 +14,28 @@ import (
 	"github.com/hlsplay/hlsplay/download"
 	"github.com/hlsplay/hlsplay/hlstest"
 )
+
+// The playlist promises sound that the segments do not have.
+func ExampleHoleKind_absent() {
+	origin := hlstest.NewOrigin()
+	defer origin.Close()
+	origin.AddStream("silent", hlstest.Stream{NoAudio: true})
+	url := origin.AddFile("/main.m3u8", []byte(`#EXTM3U
+#EXT-X-STREAM-INF:BANDWIDTH=100000,CODECS="avc1.42c01e,mp4a.40.2"
+silent/v0/media.m3u8
+`))
+
+	options := download.Options{Writer: io.Discard}
+	options.Player.Fetch.HTTPClient = origin.Client()
+	result, err := download.Run(context.Background(), url, options)
+	fmt.Println(err)
+	for _, hole := range result.Holes {
+		fmt.Println(hole.Kind == download.HoleAbsent, hole.Cause)
+	}
+	// Output:
+	// <nil>
+	// true the playlist declares audio, but the segments have none
+}
 
 func ExampleRun() {
 	origin := hlstest.NewOrigin()

@@ -7,6 +7,8 @@ import (
 	"log"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -39,6 +41,36 @@ func Example() {
 	defer response.Release()
 	fmt.Printf("%d %s\n", response.Status, response.Body)
 	// Output: 206 two
+}
+
+// A playlist that was saved from a browser is read as if it had come from its server.
+func ExampleOptions_baseURL() {
+	dir, err := os.MkdirTemp("", "example")
+	if err != nil {
+		log.Print(err)
+		return
+	}
+	defer os.RemoveAll(dir)
+	saved := filepath.Join(dir, "saved.m3u8")
+	if err := os.WriteFile(saved, []byte("#EXTM3U\n"), 0o600); err != nil {
+		log.Print(err)
+		return
+	}
+
+	client, err := fetch.New(saved, fetch.Options{BaseURL: "https://example.com/show/main.m3u8"})
+	if err != nil {
+		log.Print(err)
+		return
+	}
+	defer client.Close()
+	response, err := client.Get(context.Background(), fetch.Request{URL: client.Entry(), Kind: fetch.Playlist})
+	if err != nil {
+		log.Print(err)
+		return
+	}
+	defer response.Release()
+	fmt.Printf("%q, with URIs relative to %s\n", response.Body, response.URL)
+	// Output: "#EXTM3U\n", with URIs relative to https://example.com/show/main.m3u8
 }
 
 // A remote playlist cannot name a local file.

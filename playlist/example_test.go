@@ -74,3 +74,24 @@ func ExampleResolve() {
 	fmt.Println(playlist.Resolve("https://example.com/show/main.m3u8", "../ad break/1.ts?sig=a%2fb"))
 	// Output: https://example.com/ad%20break/1.ts?sig=a%2fb <nil>
 }
+
+// Unquoted tells a number from a string that looks like one.
+func ExampleDateRange_unquoted() {
+	parsed, err := playlist.Parse([]byte(`#EXTM3U
+#EXT-X-TARGETDURATION:6
+#EXT-X-PROGRAM-DATE-TIME:2026-01-01T00:00:00Z
+#EXT-X-DATERANGE:ID="song",START-DATE="2026-01-01T00:00:00Z",X-GAIN=1.5,X-TITLE="1999"
+#EXTINF:6,
+0.ts
+`), playlist.Options{URL: "https://example.com/media.m3u8"})
+	if err != nil {
+		log.Fatal(err)
+	}
+	song := parsed.(*playlist.Media).DateRanges[0]
+	for _, name := range []string{"X-GAIN", "X-TITLE"} {
+		fmt.Println(name, song.Attributes[name], "is a string:", !song.Unquoted[name])
+	}
+	// Output:
+	// X-GAIN 1.5 is a string: false
+	// X-TITLE 1999 is a string: true
+}

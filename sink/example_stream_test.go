@@ -5,8 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/hlsplay/hlsplay/hlstest"
@@ -43,6 +45,41 @@ func ExampleNewFMP4() {
 	// 2 fragments, one for each keyframe
 	// 0s true
 	// true
+}
+
+// A pipe gets the sound as it comes. Flush it wherever a delay would matter.
+func ExampleAudio_WriteSample() {
+	track := media.Track{ID: 1, Kind: media.Audio, Codec: media.AAC, Config: []byte{0x11, 0x88}, Timescale: 48000, SampleRate: 48000, Channels: 1}
+	var pipe bytes.Buffer
+	out := sink.NewAudio(&pipe, media.AAC)
+	err := errors.Join(
+		out.SetTracks([]media.Track{track}),
+		out.WriteSample(media.Sample{Track: &track, Duration: 1024, Flags: media.Keyframe, Data: []byte{1, 0x18, 0x20, 7}}),
+		out.Flush(),
+	)
+	fmt.Printf("%x %v\n", pipe.Bytes(), err)
+	// Output: fff14c40017ffc01182007 <nil>
+}
+
+// A sink of your own can pass on just some tracks.
+func ExampleFMP4_WriteSample() {
+	out := sink.NewFMP4(io.Discard, sink.FMP4Options{})
+	err := playInto(soundOnly{out})
+	fmt.Println(errors.Join(err, out.Close()), out.Size() > 0)
+	// Output: <nil> true
+}
+
+type soundOnly struct{ out *sink.FMP4 }
+
+func (s soundOnly) SetTracks(tracks []media.Track) error {
+	return s.out.SetTracks(slices.DeleteFunc(tracks, func(t media.Track) bool { return t.Kind != media.Audio }))
+}
+
+func (s soundOnly) WriteSample(sample media.Sample) error {
+	if sample.Track.Kind != media.Audio {
+		return nil
+	}
+	return s.out.WriteSample(sample)
 }
 
 func ExampleAppendADTS() {
