@@ -39,6 +39,28 @@ var notForLibraries = []string{
 	module + "internal/check/testtool",
 }
 
+// playerModules are all the modules that a program links by importing only player.
+// All but the last two are those of the first release. go-astits, which needs
+// go-astikit, reads the tables of MPEG-TS.
+var playerModules = []string{
+	strings.TrimSuffix(module, "/"),
+	"github.com/bluenviron/mediacommon/v2",
+	"golang.org/x/net", "golang.org/x/sync", "golang.org/x/sys", "golang.org/x/text", "golang.org/x/time",
+	"github.com/asticode/go-astits", "github.com/asticode/go-astikit",
+}
+
+func TestPlayerLinksNoOtherModule(t *testing.T) {
+	var linked []string
+	for _, p := range goList(t, "-deps", "./player") {
+		if p.Module != nil {
+			linked = append(linked, p.Module.Path)
+		}
+	}
+	slices.Sort(linked)
+	assert.Contains(t, linked, "github.com/bluenviron/mediacommon/v2")
+	assert.Subset(t, playerModules, slices.Compact(linked))
+}
+
 func isWithin(path, root string) bool { return path == root || strings.HasPrefix(path, root+"/") }
 
 // ownPublicDeps returns the names of our public packages that p depends on.

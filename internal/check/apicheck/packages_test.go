@@ -22,13 +22,14 @@ type pkg struct {
 	Name       string
 	Export     string // the file of its compiled API
 	CgoFiles   []string
-	Deps       []string // direct and indirect
+	Deps       []string               // direct and indirect
+	Module     *struct{ Path string } // nil in the standard library
 }
 
 func goList(t *testing.T, args ...string) []pkg {
 	t.Helper()
 	watchSources(t)
-	args = append([]string{"list", "-buildvcs=false", "-json=ImportPath,Name,Export,CgoFiles,Deps"}, args...)
+	args = append([]string{"list", "-buildvcs=false", "-json=ImportPath,Name,Export,CgoFiles,Deps,Module"}, args...)
 	decoder := json.NewDecoder(bytes.NewReader(testtool.Run(t, testtool.Root(), "go", args...)))
 	var packages []pkg
 	for decoder.More() {
