@@ -5,6 +5,16 @@
 //	mp4 := sink.NewMP4(file, sink.MP4Options{})
 //	err := errors.Join(p.Run(ctx, mp4), mp4.Close())
 //
+// # Which writer
+//
+//   - [MP4] makes a file for players and editors. It needs an output that can seek.
+//   - [FMP4] feeds Media Source Extensions or an HTTP response.
+//   - [TS] feeds ffmpeg or a player through a pipe, and takes any change of tracks.
+//   - [Audio] and [Subtitles] write one track as a plain file.
+//   - [AppendADTS] frames one AAC sample for a decoder.
+//
+// Every writer holds some media back, so call its Close after Run has returned.
+//
 // # Resuming
 //
 // Call Flush wherever you could start again, such as after each segment, and
