@@ -42,19 +42,38 @@ type savedTimeline struct {
 	Queues  []queue.TrackState             `json:"lanes"`
 }
 
-// makeCheckpoint returns nil, nil if playback must not be resumed from here.
-func makeCheckpoint(p *pipeline, output *playout.Output) ([]byte, error) {
-	status, placed, queued := p.supply.Status(), p.placer.State(), p.tracks.State()
+// checkpoint returns nil, nil if playback must not be resumed from here.
+func (e *engine) checkpoint() ([]byte, error) {
+	p := e.primary
+	status, placed := p.supply.Status(), p.placer.State()
 	// The last picture before a failure may be incomplete, so a new run must deliver it again.
 	if status.Finished || status.Err != nil && p.progress.playhead >= placed.Skew.Presented(status.At)-walk.SameBound {
 		return nil, nil
 	}
+	return makeCheckpoint(p, placed, &e.presenter.output, e.continuous)
+}
+
+// lastCheckpoint tells where continuous playback has ended.
+func (e *engine) lastCheckpoint() error {
+	placed := e.primary.placer.State()
+	if !e.continuous || e.onCheckpoint == nil || e.breaks.everAired || len(placed.Inputs) == 0 {
+		return nil
+	}
+	data, err := makeCheckpoint(e.primary, placed, &e.presenter.output, true)
+	if err != nil {
+		return err
+	}
+	return e.onCheckpoint(data)
+}
+
+func makeCheckpoint(p *pipeline, placed assemble.State, output *playout.Output, continuous bool) ([]byte, error) {
+	queued := p.tracks.State()
 	var listedEnd *listed.Time
 	if p.progress.listedEnd != listed.Never {
 		listedEnd = &p.progress.listedEnd
 	}
 	data, err := json.Marshal(checkpoint{
-		Version: checkpointVersion, Live: p.supply.Listing().WasLive(), End: p.progress.end, ListedEnd: listedEnd,
+		Version: checkpointVersion, Live: continuous || p.supply.Listing().WasLive(), End: p.progress.end, ListedEnd: listedEnd,
 		JoinAt: p.start.joining.At, Tracks: output.State(),
 		Timeline: savedTimeline{placed.Periods, placed.Skew, queued.From, queued.Played, placed.Inputs, queued.Tracks},
 	})

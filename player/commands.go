@@ -77,7 +77,7 @@ func (c controls) finish() {
 	}
 	e.presenter.playhead.Drain()
 	for _, p := range append(e.breaks.pipelines(), e.primary) {
-		p.drain()
+		p.drain(!e.continuous)
 	}
 	e.breaks.finish()
 }

@@ -1,6 +1,7 @@
 package player
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -28,6 +29,7 @@ type engine struct {
 
 	onCheckpoint func([]byte) error
 	resumed      bool
+	continuous   bool
 	crash        error // of a step that was taken while the sink blocked
 }
 
@@ -40,7 +42,7 @@ type mailbox struct {
 
 // openEngine loads the playlists that playback begins with.
 func openEngine(ctx context.Context, src string, options Options) (_ *engine, err error) {
-	e := &engine{onCheckpoint: options.OnCheckpoint, resumed: options.Resume != nil}
+	e := &engine{onCheckpoint: options.OnCheckpoint, resumed: options.Resume != nil, continuous: options.Continuous}
 	e.baton = newBaton(e.stepWhileBlocked)
 	sessionID := options.sessionID()
 	if e.env, err = newEnvironment(ctx, src, &options, sessionID, e.baton.wake); err != nil {
@@ -107,7 +109,9 @@ func (e *engine) run(ctx context.Context, sink media.Sink) error {
 	err := e.loop(ctx, timer)
 	e.baton.end()
 	if e.flush(); errors.Is(err, errEnded) {
-		return nil
+		return e.lastCheckpoint()
+	} else if err != nil && e.primary.failed() != nil && e.primary.tracks.Peek() == nil {
+		return cmp.Or(e.lastCheckpoint(), err)
 	}
 	return err
 }
@@ -295,7 +299,7 @@ func (e *engine) write(from *pipeline) error {
 		return nil
 	}
 	e.flush() // They tell of what precedes the checkpoint.
-	data, err := makeCheckpoint(e.primary, &e.presenter.output)
+	data, err := e.checkpoint()
 	if data == nil {
 		return err
 	}

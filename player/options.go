@@ -104,6 +104,12 @@ type Options struct {
 	// Resume is a checkpoint to go on from. It has nothing to do with
 	// [Player.Resume], which ends a pause.
 	Resume []byte
+	// Continuous is for a recorder that follows a channel with one player after
+	// another. OnCheckpoint is then also called when playback ends, by
+	// [Player.Finish] or a fault of the stream too, and no rendition is cut to the
+	// length of the others. The checkpoints are those of a live stream even if the
+	// playlist has ended, so that a later one with other content is a restart.
+	Continuous bool
 }
 
 // Keys are the caller's sources of decryption keys.

@@ -347,12 +347,14 @@ func (p *pipeline) seek(to target) {
 	p.start.seek(to)
 }
 
-// drain stops loading, and lets what has been loaded be the end.
-func (p *pipeline) drain() {
+// drain stops loading, and lets what has been loaded be the end. With level,
+// the renditions end together.
+func (p *pipeline) drain(level bool) {
 	p.ingest()
 	p.supply.Finish()
-	p.place()
-	p.progress.endAt(min(p.progress.end, p.placer.ShortestEnd()+raggedEnd))
+	if p.place(); level {
+		p.progress.endAt(min(p.progress.end, p.placer.ShortestEnd()+raggedEnd))
+	}
 }
 
 // close ends the pipeline, and frees its media.
