@@ -18,8 +18,9 @@ const movieTimescale = 90000
 
 // movie makes a moov box.
 type movie struct {
-	tracks []*track
-	origin time.Duration
+	tracks   []*track
+	origin   time.Duration
+	metadata Metadata
 	// indexed is false for the moov that heads the fragments, which has no
 	// samples and no durations.
 	indexed bool
@@ -35,14 +36,15 @@ func (m movie) boxes() []box {
 		defaults = append(defaults, newBox("trex", full(0, 0).u32(t.number).u32(1).zeros(12)))
 	}
 	const normalRate, fullVolume = 1 << 16, 1 << 8
-	v := versionFor(duration)
-	header := full(v, 0).time(v, 0).time(v, 0).u32(movieTimescale).time(v, duration).
+	created := m.metadata.created()
+	v := versionFor(max(duration, created/2)) // Every reader takes a date as unsigned.
+	header := full(v, 0).time(v, created).time(v, created).u32(movieTimescale).time(v, duration).
 		u32(normalRate).u16(fullVolume).zeros(10).matrix(identity).zeros(24).u32(lastNumber + 1)
 	boxes := append([]box{newBox("mvhd", header)}, traks...)
 	if !m.indexed {
 		boxes = append(boxes, newBox("mvex", nil, defaults...))
 	}
-	return boxes
+	return append(boxes, m.metadata.boxes()...)
 }
 
 var identity = [9]int32{1 << 16, 0, 0, 0, 1 << 16, 0, 0, 0, 1 << 30}

@@ -25,10 +25,11 @@ const maxFirstFragment = 30 * time.Second
 type Stream struct {
 	fragmentDuration time.Duration
 
-	out     mux.Stream
-	tracks  []*streamTrack
-	clock   mux.Clock
-	rewinds mux.Rewinds
+	out      mux.Stream
+	tracks   []*streamTrack
+	clock    mux.Clock
+	rewinds  mux.Rewinds
+	metadata Metadata
 
 	held     int    // the bytes of media in the fragment under way
 	sequence uint32 // of the last fragment; the moov is written once it is not 0
@@ -211,7 +212,7 @@ func (s *Stream) writeHeader() {
 		}
 	}
 	s.clock.Settle(first)
-	m := movie{origin: s.clock.Origin}
+	m := movie{origin: s.clock.Origin, metadata: s.metadata}
 	for i, t := range s.tracks {
 		t.number, t.FirstDTS = uint32(i+1), t.Declared.Ticks(first)
 		t.Shown, t.ShownFrom = true, max(t.Declared.Ticks(s.clock.Origin), t.FirstDTS)

@@ -27,6 +27,7 @@ type Writer struct {
 	clock    mux.Clock
 	fragment fragment
 	scratch  fields
+	metadata Metadata
 
 	sequence      uint32 // of the last fragment
 	usualMoofSize int
@@ -154,6 +155,9 @@ func (w *Writer) Size() int64 { return w.out.position() + int64(w.fragment.gathe
 
 func (w *Writer) movie(indexed bool) movie {
 	m := movie{origin: w.clock.Origin, indexed: indexed}
+	if indexed { // The leading moov has little room.
+		m.metadata = w.metadata
+	}
 	for _, t := range w.tracks {
 		if t.Cursor.Started {
 			m.tracks = append(m.tracks, t)
