@@ -15,7 +15,7 @@ func TestCaptionServiceLeavesThePlainNameToItsChannel(t *testing.T) {
 	dir := t.TempDir()
 	out := &output{
 		dest:        &destination{fs: disk.OS{}, output: filepath.Join(dir, "show.ts"), format: formatTS, subtitles: WebVTT},
-		beforeFirst: func() error { return nil },
+		labels: &labeller{}, beforeFirst: func() (int, error) { return 1, nil },
 	}
 	tracks := []media.Track{
 		{ID: 1, Codec: media.DTVCC, Name: "SERVICE1", Language: "en"},

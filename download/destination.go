@@ -12,38 +12,49 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
+	"github.com/hlsplay/hlsplay/internal/tool/download/naming"
 )
 
 // destination says where a download goes and in what form. It names the files,
 // and decides which may be overwritten. It never changes.
 type destination struct {
-	fs     disk.FS
-	output string    // the path that the user gave; empty for a pipe
-	pipe   io.Writer // nil for files
-	format format
-	force  bool
+	fs       disk.FS
+	output   string    // the path that the user gave; empty for a pipe
+	pipe     io.Writer // nil for files
+	format   format
+	force    bool
+	template *naming.Template // nil if output is literal
+	follows  bool
 
-	faststart bool
-	subtitles SubtitleFormat // of side files; empty for none
-	// The limits of one file. Zero is none.
-	splitDuration time.Duration
-	splitSize     int64
+	faststart          bool
+	subtitles          SubtitleFormat // of side files; empty for none
+	chapters, infoJSON bool
+	split              splitLimits
+}
+
+// splitLimits are those of one file. Zero is none.
+type splitLimits struct {
+	duration time.Duration
+	size     int64
+	aligned  bool // with the clock
 }
 
 func newDestination(o *Options, kind format) *destination {
 	return &destination{
-		fs: o.fs, output: o.Output, pipe: o.Writer, format: kind, force: o.Force,
-		faststart: o.Faststart, subtitles: o.SideSubtitles, splitDuration: o.SplitDuration, splitSize: o.SplitSize,
+		fs: o.fs, output: o.Output, pipe: o.Writer, format: kind, force: o.Force, template: o.template, follows: o.Follow,
+		faststart: o.Faststart, subtitles: o.SideSubtitles, chapters: o.EmbedChapters, infoJSON: o.InfoJSON,
+		split: splitLimits{o.SplitDuration, o.SplitSize, o.SplitAlign},
 	}
 }
 
-func (d *destination) splits() bool { return d.splitDuration > 0 || d.splitSize > 0 }
+func (d *destination) splits() bool { return d.split.duration > 0 || d.split.size > 0 || d.follows }
 
-// path returns the final path of a file.
+// path returns the path that a partial file is named after. Unless a template has
+// {n} or {time}, it is the final one.
 func (d *destination) path(id fileID) string {
 	extension := filepath.Ext(d.output)
 	stem := strings.TrimSuffix(d.output, extension)
-	if id.Number > 1 || d.splits() {
+	if id.Number > 1 || d.splits() || d.templated() {
 		stem = fmt.Sprintf("%s.%03d", stem, id.Number)
 	}
 	if id.Label != "" {
@@ -58,6 +69,9 @@ func (d *destination) journalPath() string { return d.output + journalSuffix }
 func (d *destination) lock(notice noticeFunc) (unlock func(), err error) {
 	if d.pipe != nil {
 		return func() {}, nil
+	}
+	if err := d.makeFolder(d.output); err != nil {
+		return nil, err
 	}
 	if info, err := os.Stat(d.output); err == nil && !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%s: not a regular file", d.output)
@@ -88,7 +102,7 @@ func (d *destination) claim(paths ...string) error {
 // file to keep, or of another download.
 func (d *destination) freeNumber(after int) int {
 	for number := after + 1; ; number++ {
-		if path := d.path(fileID{Number: number}); d.claim(path) == nil && !disk.Exists(path+journalSuffix) {
+		if path := d.path(fileID{Number: number}); d.claim(path) == nil && !disk.Exists(path+journalSuffix) && !d.numberTaken(number) {
 			return number
 		}
 	}
@@ -128,13 +142,13 @@ var errFileGone = errors.New("it has been deleted or changed since it was writte
 
 // publish gives a closed file its final name, unless it has that already.
 func (d *destination) publish(file closedFile) error {
-	path := d.path(file.fileID)
-	from := path + partSuffix
-	if disk.Exists(path + fastSuffix) {
+	path, draft := d.finalPath(file), d.path(file.fileID)
+	from := draft + partSuffix
+	if disk.Exists(draft + fastSuffix) {
 		if err := d.fs.Remove(from); err != nil {
 			return err
 		}
-		from = path + fastSuffix
+		from = draft + fastSuffix
 	} else if !disk.Exists(from) {
 		if info, err := os.Stat(path); err != nil || info.Size() != file.Size {
 			return fmt.Errorf("%s: %w", path, errFileGone)

@@ -12,6 +12,11 @@ import (
 // When ctx ends, a live recording is finished as usual. Any other download
 // keeps what it has, and returns the context's error.
 func Run(ctx context.Context, src string, options Options) (Result, error) {
+	return run(ctx, src, options, func() {})
+}
+
+// run calls saved when only hooks are left to wait for.
+func run(ctx context.Context, src string, options Options, saved func()) (Result, error) {
 	src = absolute(src)
 	kind, err := options.settle(src)
 	if err != nil {
@@ -24,15 +29,27 @@ func Run(ctx context.Context, src string, options Options) (Result, error) {
 		return Result{}, err
 	}
 	defer unlock()
-	if options.OnProgress != nil {
+	if options.OnProgress != nil || options.Follow { // A follower's players share their connections.
 		defer countWire(&options.Player.Fetch, &meter.wire)()
+	}
+	if options.OnProgress != nil {
 		defer meter.start()()
 	}
+	herald := newHerald(ctx, &options, dest, meter.notice)
+	defer herald.wait()
+	defer saved()
 	from := newSource(src, &options, meter.notice)
-	if kind == formatCopy {
-		return newCopying(from, dest, meter, options.AllRenditions).download(ctx)
+	switch {
+	case options.Follow:
+		return Result{Live: true}, (&follower{source: from, dest: dest, meter: meter, herald: herald}).run(ctx)
+	case kind == formatCopy:
+		result, err := newCopying(from, dest, meter, options.AllRenditions).download(ctx)
+		for _, file := range result.Files {
+			_ = herald.announce([]SavedFile{{File: file, Holes: result.Holes}}, 1) // Only a follower's can fail.
+		}
+		return result, err
 	}
-	return newRecording(from, dest, meter).download(ctx)
+	return newRecording(from, dest, meter, herald).download(ctx)
 }
 
 // absolute returns a local path in full, and a URL as it is.

@@ -1,8 +1,11 @@
 package download
 
 import (
+	"fmt"
+	"io"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/format/mux/mp4mux"
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/sink"
@@ -44,8 +47,26 @@ type container interface {
 	Close() error
 }
 
-// mp4Options can borrow, since output passes the player's Release on.
-var mp4Options = sink.MP4Options{Borrow: true, FragmentDuration: 2 * time.Second}
+// fragmentDuration is the most media that waits to become playable in an MP4 file.
+const fragmentDuration = 2 * time.Second
+
+// borrowing lets a writer use the samples' memory, since output passes the player's Release on.
+func borrowing(writer *mp4mux.Writer) container {
+	writer.Borrow()
+	return writer
+}
+
+// fragmentPipe is fragmented MP4, which cannot be resumed.
+type fragmentPipe struct{ *mp4mux.Stream }
+
+func (fragmentPipe) State() []byte { return nil }
+
+func (f format) newPipeWriter(pipe io.Writer) container {
+	if f.isMP4() {
+		return fragmentPipe{mp4mux.NewStream(pipe, time.Second)}
+	}
+	return sink.NewTS(pipe)
+}
 
 func (f format) newWriter(file disk.File) container {
 	switch {
@@ -58,7 +79,7 @@ func (f format) newWriter(file disk.File) container {
 	case f.isBareAudio():
 		return sink.NewAudio(file, bareAudio[f])
 	}
-	return sink.NewMP4(file, mp4Options)
+	return borrowing(mp4mux.New(file, fragmentDuration))
 }
 
 func (f format) resumeWriter(file disk.File, state []byte) (container, error) {
@@ -71,7 +92,11 @@ func (f format) resumeWriter(file disk.File, state []byte) (container, error) {
 	case f.isBareAudio():
 		return sink.ResumeAudio(file, state)
 	}
-	return sink.ResumeMP4(file, state, mp4Options)
+	writer, err := mp4mux.Resume(file, state, fragmentDuration)
+	if err != nil {
+		return nil, fmt.Errorf("resuming MP4: %w", err)
+	}
+	return borrowing(writer), nil
 }
 
 // textFile is a subtitle file as the only output. Its cues keep the stream's times.

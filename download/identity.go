@@ -55,7 +55,7 @@ func pathDigest(src string) string {
 }
 
 func (s *source) identify(variant *playlist.Variant, main *playlist.Media) identity {
-	id := identity{Live: main.Live(), Path: pathDigest(s.url), Place: digest(placeOf(s.url)), Options: s.optionsDigest, ByQuality: true}
+	id := identity{Live: main.Live() || s.player.Continuous, Path: pathDigest(s.url), Place: digest(placeOf(s.url)), Options: s.optionsDigest, ByQuality: true}
 	if variant != nil {
 		id.Variant = variantDigest(variant)
 	}
@@ -98,6 +98,18 @@ func (o *Options) digest() string {
 	}
 	if p.Program != 0 {
 		text += fmt.Sprintf(" program %d", p.Program)
+	}
+	if !o.StartDate.IsZero() || !o.Until.IsZero() || o.Rewind != 0 {
+		text += fmt.Sprintf(" dates %d %d %d", o.StartDate.UnixMilli(), o.Until.UnixMilli(), o.Rewind)
+	}
+	if o.SplitAlign {
+		text += " aligned"
+	}
+	if o.Follow {
+		text += " follow"
+	}
+	if p.SkipSegment != nil {
+		text += " skip"
 	}
 	return digest(text)
 }

@@ -50,7 +50,7 @@ func (discard) WriteSample(media.Sample) error { return nil }
 func (discard) Size() int64                    { return 0 }
 
 func TestSamplesPassWithoutAllocation(t *testing.T) {
-	dest := &destination{splitDuration: time.Hour}
+	dest := &destination{split: splitLimits{duration: time.Hour}}
 	out := output{dest: dest, hasVideo: true, current: &outputFile{dest: dest, writer: discard{}}}
 	sample := media.Sample{Track: &media.Track{Kind: media.Video, Timescale: 90000}, Flags: media.Keyframe}
 	assert.Zero(t, testing.AllocsPerRun(100, func() { _ = out.WriteSample(sample) }))

@@ -14,9 +14,10 @@ import (
 // The two go together: a file may be renamed only once no record is left from
 // which a resumed run would write to it again. For a pipe it does nothing.
 type logbook struct {
-	dest     *destination
-	journal  journal.Writer[record]
-	identity identity
+	dest      *destination
+	publisher publisher
+	journal   journal.Writer[record]
+	identity  identity
 	// recorded counts the closed files that no record writes to. They have their
 	// final names, apart from those that are waiting for another program to let go.
 	recorded int
@@ -25,8 +26,9 @@ type logbook struct {
 	gone map[fileID]bool
 }
 
-func newLogbook(dest *destination) *logbook {
-	return &logbook{dest: dest, journal: journal.Writer[record]{FS: dest.fs, Path: dest.journalPath()}}
+func newLogbook(files publisher) *logbook {
+	dest := files.dest
+	return &logbook{dest: dest, publisher: files, journal: journal.Writer[record]{FS: dest.fs, Path: dest.journalPath()}}
 }
 
 // read returns what an earlier run has left. It fails if the first file is yet
@@ -44,6 +46,10 @@ func (l *logbook) read() (history, error) {
 	switch {
 	case err != nil:
 		return history{}, l.dest.unreadable(err)
+	case l.dest.follows || l.dest.templated():
+		return saved, nil // A number or a name that is taken is passed over.
+	case saved.identity == nil && l.dest.infoJSON:
+		return saved, l.dest.claim(first, first+partSuffix, withExtension(first, infoExtension))
 	case saved.identity == nil:
 		return saved, l.dest.claim(first, first+partSuffix)
 	case !saved.hasClosedFiles():
@@ -63,10 +69,10 @@ func (l *logbook) begin() error {
 // save adds a point to the journal. sync must make what the point describes
 // outlast a power cut.
 func (l *logbook) save(at *point, closed []closedFile, ledger *loss.Ledger, sync func() error) error {
-	changes := ledger.TakeChanges()
+	changes, noted := ledger.TakeChanges(), l.publisher.labels.notes.TakeChanges()
 	var err error
 	if l.recorded == len(closed) && !l.journal.Overgrown() {
-		err = l.journal.Append(record{Point: at, HoleChanges: changes})
+		err = l.journal.Append(record{Point: at, HoleChanges: changes, Notes: noted})
 	} else if err = sync(); err == nil {
 		err = l.restart(record{Point: at}, closed, ledger)
 	}
@@ -82,13 +88,14 @@ func (l *logbook) save(at *point, closed []closedFile, ledger *loss.Ledger, sync
 
 // resume goes on from a record of an earlier run.
 func (l *logbook) resume(from record, closed []closedFile, ledger *loss.Ledger) error {
+	l.dest.rename(closed)
 	if err := l.restart(from, closed, ledger); err != nil {
 		return err
 	}
 	l.recorded, l.gone = len(closed), map[fileID]bool{}
 	for _, file := range closed {
-		last := from.Finished && file.Number == closed[len(closed)-1].Number
-		switch err := l.dest.publish(file); {
+		last := from.Finished && !l.dest.follows && file.Number == closed[len(closed)-1].Number
+		switch err := l.publisher.publish(file); {
 		case errors.Is(err, errFileGone) && last:
 			return l.dest.mismatch(err)
 		case errors.Is(err, errFileGone):
@@ -99,12 +106,16 @@ func (l *logbook) resume(from record, closed []closedFile, ledger *loss.Ledger) 
 			return err
 		}
 	}
-	return nil
+	return l.publisher.announce()
+}
+
+func (l *logbook) account(closed []closedFile, ledger *loss.Ledger) *account {
+	return &account{Files: closed, Holes: ledger.Entries(), Notes: l.publisher.labels.notes.All()}
 }
 
 // restart makes a record the only one to go on from.
 func (l *logbook) restart(only record, closed []closedFile, ledger *loss.Ledger) error {
-	only.Account, only.HoleChanges = &account{Files: closed, Holes: ledger.Entries()}, nil
+	only.Account, only.HoleChanges, only.Notes = l.account(closed, ledger), nil, nil
 	return l.journal.Start(record{Identity: &l.identity}, only)
 }
 
@@ -113,7 +124,7 @@ func (l *logbook) finish(closed []closedFile, ledger *loss.Ledger) error {
 	if l.dest.pipe != nil {
 		return nil
 	}
-	if err := l.journal.Append(record{Finished: true, Account: &account{Files: closed, Holes: ledger.Entries()}}); err != nil {
+	if err := l.journal.Append(record{Finished: true, Account: l.account(closed, ledger)}); err != nil {
 		return err
 	}
 	return l.conclude(closed)
@@ -131,18 +142,18 @@ func (l *logbook) conclude(closed []closedFile) error {
 func (l *logbook) publish(closed []closedFile) (first error) {
 	l.waiting, l.recorded = append(l.waiting, closed[l.recorded:]...), len(closed)
 	l.waiting = slices.DeleteFunc(l.waiting, func(file closedFile) bool {
-		err := l.dest.publish(file)
+		err := l.publisher.publish(file)
 		first = cmp.Or(first, err)
 		return err == nil
 	})
-	return first
+	return cmp.Or(l.publisher.announce(), first)
 }
 
 // files returns those of the closed files that have their final names.
 func (l *logbook) files(closed []closedFile) (files []File) {
 	for _, file := range closed[:l.recorded] {
 		if !l.gone[file.fileID] && !slices.Contains(l.waiting, file) {
-			files = append(files, File{l.dest.path(file.fileID), file.Size, file.Duration})
+			files = append(files, File{l.dest.finalPath(file), file.Size, file.Duration})
 		}
 	}
 	return files

@@ -46,7 +46,7 @@ func inheritedMender(file disk.File, kind format, writerState []byte) (m mender,
 	if kind == formatTS {
 		writer, err = tsmux.Resume(file, writerState)
 	} else {
-		writer, err = mp4mux.Resume(file, writerState, mp4Options.FragmentDuration)
+		writer, err = mp4mux.Resume(file, writerState, fragmentDuration)
 	}
 	if err != nil {
 		return m, err

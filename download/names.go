@@ -15,6 +15,8 @@ const (
 	fastSuffix    = ".part.fast" // an MP4 with its index in front
 	folderSuffix  = ".files"     // of an offline copy
 	journalSuffix = ".journal"
+	followSuffix  = ".follow"
+	infoExtension = ".info.json"
 	lockSuffix    = ".lock"
 
 	longestName = 100 // bytes, to leave room for suffixes

@@ -23,8 +23,10 @@ const (
 type output struct {
 	dest   *destination
 	notice noticeFunc
-	// beforeFirst is called before the first file is made.
-	beforeFirst func() error
+	labels *labeller
+	cuts   cutRule
+	// beforeFirst is called before the first file is made, and returns its number.
+	beforeFirst func() (int, error)
 	// lose is told of a cue that has come after its file was closed, and of a
 	// picture that refers to lost ones.
 	lose func(sample media.Sample)
@@ -33,13 +35,14 @@ type output struct {
 	hasVideo bool
 	// begun holds the IDs of the audio and video that this run has had samples
 	// of, the first of them at beganAt.
-	begun    []int
-	beganAt  time.Duration
-	current  *outputFile // nil before the first sample
-	splice   *splice
-	handover *handover
-	closed   []closedFile
-	hinted   bool // the user has been told how to get one file
+	begun     []int
+	beganAt   time.Duration
+	current   *outputFile // nil before the first sample
+	splice    *splice
+	handover  *handover
+	closed    []closedFile
+	forgotten time.Duration // the length of the files that a follower has dropped from closed
+	hinted    bool          // the user has been told how to get one file
 	// err is the first failure to write. It tells ours from the stream's.
 	err error
 }
@@ -81,9 +84,9 @@ func (o *output) SetTracks(tracks []media.Track) error {
 }
 
 func (o *output) begin() error {
-	err := o.beforeFirst()
+	number, err := o.beforeFirst()
 	if err == nil {
-		o.current, err = createFile(o.dest, 1)
+		o.current, err = createFile(o.dest, number)
 	}
 	if err != nil {
 		return err
@@ -138,11 +141,27 @@ func (o *output) write(sample media.Sample) error {
 		o.lose(sample)
 		return nil
 	}
+	if err := o.date(&sample); err != nil {
+		return err
+	}
 	err := o.current.write(sample)
 	if err != nil && errors.Is(err, sink.ErrFormatChange) && o.dest.pipe == nil && o.current.filled {
 		return o.cut(sample, err)
 	}
 	return err
+}
+
+// date has a sample date the current file, if it is the one to.
+func (o *output) date(sample *media.Sample) error {
+	f := o.current
+	if !timed(sample.Track) && !o.dest.format.isText() || !f.date(sample) {
+		return nil
+	}
+	o.labels.describe(f, false)
+	if f.number == 1 && !o.cuts.live && (f.stamp.Pictured || !o.hasVideo) {
+		return o.dest.claimNamed(f.number, f.stamp.Date) // The same VOD is not saved twice.
+	}
+	return nil
 }
 
 // full reports whether the current file should end before a sample.
@@ -155,8 +174,7 @@ func (o *output) full(sample *media.Sample) bool {
 	if sample.Track.Kind != leader || sample.Flags&(media.Keyframe|media.DecodeOnly) != media.Keyframe || !p.filled || o.hasVideo && !p.pictured {
 		return false
 	}
-	return o.dest.splitSize > 0 && p.writer.Size() >= o.dest.splitSize ||
-		o.dest.splitDuration > 0 && sample.Time()-p.begin >= max(o.dest.splitDuration-splitSlack, 1)
+	return o.cuts.due(p, sample)
 }
 
 // cut begins a new file with a sample. change is nil for a planned split.
@@ -176,7 +194,11 @@ func (o *output) cut(sample media.Sample, change error) error {
 		}
 	}
 	o.current = next
-	if path := o.dest.path(fileID{Number: number}); change != nil {
+	path := o.dest.path(fileID{Number: number})
+	if o.dest.templated() {
+		path += partSuffix
+	}
+	if change != nil {
 		o.notice("going on in %s: %v", path, change)
 		if !o.hinted && o.dest.format.isMP4() && !o.dest.splits() {
 			o.hinted = true
@@ -192,11 +214,13 @@ func (o *output) cut(sample media.Sample, change error) error {
 		o.handover.opener = newOpener(sample)
 	}
 	if o.handover.opener == nil {
-		if err := o.move(sample.Track); err != nil {
-			return err
-		}
+		o.handover.move(sample.Track)
 	}
-	return next.write(sample)
+	next.date(&sample)
+	if err := next.write(sample); err != nil || o.handover == nil || o.handover.left > 0 {
+		return err
+	}
+	return o.endHandover()
 }
 
 func timed(track *media.Track) bool { return track.Kind == media.Video || track.Kind == media.Audio }
@@ -233,14 +257,16 @@ func (o *output) handOver(sample media.Sample) (taken bool, err error) {
 }
 
 func (o *output) move(track *media.Track) error {
-	h := o.handover
-	if h.moved = append(h.moved, track.ID); timed(track) {
-		h.left--
-	}
-	if h.left > 0 {
+	if o.handover.move(track); o.handover.left > 0 {
 		return nil
 	}
 	return o.endHandover()
+}
+
+func (h *handover) move(track *media.Track) {
+	if h.moved = append(h.moved, track.ID); timed(track) {
+		h.left--
+	}
 }
 
 func (o *output) endHandover() error {
@@ -252,8 +278,10 @@ func (o *output) endHandover() error {
 }
 
 func (o *output) close(p *outputFile) error {
+	o.labels.describe(p, true)
 	files, err := p.close()
 	if err == nil {
+		o.labels.place(files, p, o.current, o.closed)
 		o.closed = append(o.closed, files...)
 	}
 	return err
@@ -302,7 +330,7 @@ func (o *output) abandon() {
 
 // duration returns the length of all that has been written.
 func (o *output) duration() time.Duration {
-	var total time.Duration
+	total := o.forgotten
 	open := o.current != nil
 	for _, file := range o.closed {
 		total += file.Duration

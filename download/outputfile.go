@@ -29,6 +29,7 @@ type outputFile struct {
 	// begin is the time of the first picture or, without one, the first sound.
 	begin    time.Duration
 	pictured bool
+	stamp    stamp
 	// The last sample ends at endTicks of endTrack. Without one, it does at ended.
 	endTrack *media.Track
 	endTicks int64
@@ -53,6 +54,7 @@ type fileState struct {
 	End      time.Duration `json:"end"`
 	// Mender is nil in a journal of version 1.
 	Mender *mender `json:"mender,omitempty"`
+	Stamp  stamp   `json:"stamp,omitzero"`
 }
 
 type sideState struct {
@@ -64,7 +66,7 @@ type sideState struct {
 func createFile(dest *destination, number int) (*outputFile, error) {
 	f := &outputFile{dest: dest, number: number}
 	if dest.pipe != nil {
-		f.writer = sink.NewTS(dest.pipe)
+		f.writer = dest.format.newPipeWriter(dest.pipe)
 		return f, nil
 	}
 	var err error
@@ -77,7 +79,7 @@ func createFile(dest *destination, number int) (*outputFile, error) {
 
 // resumeFile cuts the files back to a state.
 func resumeFile(dest *destination, state fileState) (_ *outputFile, err error) {
-	f := &outputFile{dest: dest, number: state.Number, filled: state.Filled, pictured: state.Pictured, begin: state.Begin, ended: state.End}
+	f := &outputFile{dest: dest, number: state.Number, filled: state.Filled, pictured: state.Pictured, begin: state.Begin, ended: state.End, stamp: state.Stamp}
 	defer func() {
 		if err != nil {
 			_ = f.release() // Nothing has been written.
@@ -193,13 +195,15 @@ func (f *outputFile) end() time.Duration {
 	return f.endTrack.Time(f.endTicks)
 }
 
-func (f *outputFile) duration() time.Duration {
-	origin, known := f.writer.Origin()
-	if !known {
-		origin = f.begin
+// origin returns the time in the stream that is zero in the file.
+func (f *outputFile) origin() time.Duration {
+	if origin, known := f.writer.Origin(); known {
+		return origin
 	}
-	return max(f.end()-origin, 0)
+	return f.begin
 }
+
+func (f *outputFile) duration() time.Duration { return max(f.end()-f.origin(), 0) }
 
 func (f *outputFile) flush() error {
 	err := f.writer.Flush()
@@ -220,7 +224,7 @@ func (f *outputFile) sync() error {
 
 // state describes the last flush.
 func (f *outputFile) state() fileState {
-	state := fileState{Number: f.number, Writer: f.writer.State(), Filled: f.filled, Pictured: f.pictured, Begin: f.begin, End: f.end(), Mender: &f.mender}
+	state := fileState{Number: f.number, Writer: f.writer.State(), Filled: f.filled, Pictured: f.pictured, Begin: f.begin, End: f.end(), Mender: &f.mender, Stamp: f.stamp}
 	for _, s := range f.sides {
 		state.Sides = append(state.Sides, sideState{s.label, s.track, s.writer.State()})
 	}
@@ -240,7 +244,7 @@ func (f *outputFile) close() (files []closedFile, err error) {
 	if size, err = f.moveIndex(size); err != nil {
 		return nil, err
 	}
-	files = append(files, closedFile{fileID{Number: f.number}, size, f.duration()})
+	files = append(files, closedFile{fileID: fileID{Number: f.number}, Size: size, Duration: f.duration()})
 	for _, s := range f.sides {
 		if err := s.writer.Close(); err != nil {
 			return nil, err
@@ -248,7 +252,7 @@ func (f *outputFile) close() (files []closedFile, err error) {
 		if size, err = f.secure(&s.file, s.label); err != nil {
 			return nil, err
 		}
-		files = append(files, closedFile{fileID{f.number, s.label}, size, 0})
+		files = append(files, closedFile{fileID: fileID{f.number, s.label}, Size: size})
 	}
 	return files, nil
 }

@@ -45,12 +45,12 @@ func TestDestinationNamesFilesAndSparesOthers(t *testing.T) {
 
 func TestLogbookRenamesOnlyWhatNoRecordWritesTo(t *testing.T) {
 	d := scratchDestination(t, "show.mp4")
-	log, ledger, syncs := newLogbook(d), new(loss.Ledger), 0
+	log, ledger, syncs := newLogbook(publisher{dest: d, labels: &labeller{dest: d}, ledger: new(loss.Ledger), herald: new(herald)}), new(loss.Ledger), 0
 	save := func(number int, closed ...closedFile) history {
 		ledger.Enter(loss.Rendition{}, loss.Hole{Kind: loss.Gap, Position: time.Duration(len(ledger.Holes())) * time.Minute})
 		at := &point{Player: []byte("state"), File: fileState{Number: number}}
 		require.NoError(t, log.save(at, closed, ledger, func() error { syncs++; return nil }))
-		saved, err := newLogbook(d).read()
+		saved, err := newLogbook(publisher{dest: d, labels: &labeller{dest: d}, ledger: new(loss.Ledger), herald: new(herald)}).read()
 		require.NoError(t, err)
 		var resumed loss.Ledger
 		base, changes := saved.accountAt(len(saved.records) - 1)

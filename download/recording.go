@@ -21,6 +21,9 @@ type recording struct {
 	dest   *destination
 	meter  *meter
 	log    *logbook
+	herald *herald
+	labels *labeller
+	shift  *shift // nil unless it follows a channel
 
 	player *player.Player
 	abort  context.CancelCauseFunc // ends playback
@@ -32,17 +35,14 @@ type recording struct {
 	standstill standstill
 }
 
-func newRecording(from *source, dest *destination, meter *meter) *recording {
-	return &recording{source: from, dest: dest, meter: meter, log: newLogbook(dest)}
+func newRecording(from *source, dest *destination, meter *meter, herald *herald) *recording {
+	return &recording{source: from, dest: dest, meter: meter, herald: herald}
 }
 
 func (r *recording) download(ctx context.Context) (Result, error) {
 	r.reset()
 	brokeOff, err := r.run(ctx)
-	if r.player != nil {
-		_ = r.player.Close() // It never fails.
-	}
-	if err != nil {
+	if r.closePlayer(); err != nil {
 		return r.fail(), err
 	}
 	result := r.result()
@@ -50,12 +50,31 @@ func (r *recording) download(ctx context.Context) (Result, error) {
 	return result, verdict(result.Holes, brokeOff)
 }
 
+func (r *recording) closePlayer() {
+	if r.player != nil {
+		_ = r.player.Close() // It never fails.
+	}
+}
+
 func (r *recording) reset() {
 	r.ledger = losswatch.NewLedger(&r.source.player)
 	r.losses = losswatch.New(r.ledger, renditionID)
 	r.witness, r.standstill = witness{}, standstill{liveTimeout: r.source.player.LiveTimeout}
-	r.out = &output{dest: r.dest, notice: r.meter.notice, beforeFirst: r.log.begin, lose: r.lose}
+	r.labels = &labeller{source: r.source, dest: r.dest}
+	r.log = newLogbook(publisher{dest: r.dest, labels: r.labels, ledger: r.ledger, herald: r.herald})
+	r.out = &output{dest: r.dest, notice: r.meter.notice, labels: r.labels, beforeFirst: r.begin, lose: r.lose}
 	r.meter.resume(0, 0)
+}
+
+// begin starts the journal, and returns the number of the first file.
+func (r *recording) begin() (number int, err error) {
+	switch number = 1; {
+	case r.shift != nil:
+		number = r.shift.firstNumber()
+	case r.dest.templated() && r.log.identity.Live:
+		number = r.dest.freeNumber(0)
+	}
+	return number, r.log.begin()
 }
 
 // run returns why a live stream broke off, and why the files are unfinished.
@@ -81,14 +100,15 @@ func (r *recording) open(ctx context.Context, saved *identity, from *record) err
 	}
 	options := r.source.playerOptions(saved)
 	options.OnEvent, options.OnCheckpoint = r.observe, r.checkpoint
+	if r.shift != nil {
+		options.LiveTimeout = cmp.Or(options.LiveTimeout, followTimeout)
+	}
 	options.LiveTimeout = cmp.Or(options.LiveTimeout, defaultLiveTimeout)
 	if from != nil && from.Point != nil {
 		options.Resume = from.Point.Player
 	}
 	return r.source.await(ctx, func() (err error) {
-		if r.player != nil {
-			_ = r.player.Close() // It never fails.
-		}
+		r.closePlayer()
 		if r.player, err = player.Open(ctx, r.source.url, options); err != nil {
 			return err
 		}
@@ -100,6 +120,9 @@ func (r *recording) open(ctx context.Context, saved *identity, from *record) err
 }
 
 func (r *recording) playAnew(ctx context.Context) (brokeOff, err error) {
+	if err := r.findDates(ctx); err != nil {
+		return nil, err
+	}
 	main := r.player.Playlist()
 	if err := r.source.checkStart(main); err != nil {
 		return nil, err
@@ -121,6 +144,8 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 	r.meter.update(func(p *Progress) {
 		p.Phase, p.Live, p.Done, p.Total = PhaseDownloading, live, r.out.duration(), r.source.total(main)
 	})
+	r.labels.load(ctx, r.player)
+	r.out.cuts.live = live
 	playing := ctx
 	if live {
 		playing = context.WithoutCancel(ctx)
@@ -130,12 +155,18 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 	defer r.abort(nil)
 
 	tracks := &sieve{output: r.out, ledger: r.ledger}
-	if err = r.player.Run(playing, tracks); r.out.err == nil {
+	first := &gate{sieve: tracks, labels: r.labels, shift: r.shift, finish: r.player.Finish}
+	if live {
+		first.ending.until = r.source.dates.until
+	}
+	if err = r.player.Run(playing, first); r.out.err == nil {
 		r.out.err = r.out.endSplice()
 	}
 	switch {
 	case r.out.err != nil:
 		return nil, r.out.err
+	case r.shift != nil && r.shift.superseded:
+		return nil, errNewBroadcast
 	case errors.Is(context.Cause(playing), errOtherStream):
 		return nil, r.dest.mismatch(errOtherStream)
 	case errors.Is(err, player.ErrCheckpoint):
@@ -147,12 +178,19 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 	case err != nil && !live:
 		return nil, err
 	}
+	if r.shift != nil {
+		r.shift.broke(err)
+	}
 	return cmp.Or(err, r.standstill.err), r.finish()
 }
 
 // observe takes each of the player's events.
 func (r *recording) observe(event player.Event) {
+	if r.shift != nil && !r.shift.observe(event) {
+		return
+	}
 	r.losses.Observe(event)
+	r.labels.observe(event)
 	r.source.breaks.observe(event)
 	if r.standstill.observe(event, time.Now()) {
 		r.player.Finish()
@@ -185,7 +223,10 @@ func (r *recording) checkpoint(state []byte) error {
 
 func (r *recording) savePoint(state []byte) error {
 	current := r.out.current
-	if current == nil || r.out.handover != nil {
+	if r.shift != nil {
+		r.shift.checkpoint = state
+	}
+	if current == nil || r.out.handover != nil || r.shift != nil && !current.filled {
 		return nil
 	}
 	if err := current.flush(); err != nil {
@@ -195,6 +236,9 @@ func (r *recording) savePoint(state []byte) error {
 	r.meter.update(func(p *Progress) { p.Done = r.out.duration(); progress = *p })
 	if r.dest.pipe != nil {
 		return nil
+	}
+	if r.shift != nil {
+		r.shift.forget()
 	}
 	at := &point{Player: state, File: current.state(), Bytes: progress.Bytes, Segments: progress.Segments, Recent: r.witness.recent}
 	return r.log.save(at, r.out.closed, r.ledger, current.sync)
@@ -206,6 +250,11 @@ func (r *recording) finish() error {
 	r.losses.End(r.log.identity.Live, r.out.tracks)
 	if err := r.out.finish(); err != nil {
 		return err
+	}
+	if r.shift != nil {
+		if err := r.shift.bookmark(); err != nil {
+			return err
+		}
 	}
 	return r.log.finish(r.out.closed, r.ledger)
 }

@@ -81,8 +81,10 @@ const (
 // part of the stream as it was published.
 func (h Hole) Loss() bool { return loss.Kind(h.Kind).IsLoss() }
 
-func holesOf(ledger *loss.Ledger) (holes []Hole) {
-	for _, h := range ledger.Holes() {
+func holesOf(ledger *loss.Ledger) []Hole { return publicHoles(ledger.Holes()) }
+
+func publicHoles(entered []loss.Hole) (holes []Hole) {
+	for _, h := range entered {
 		holes = append(holes, Hole{HoleKind(h.Kind), player.Role(h.Role), h.Position, h.Duration, h.URL, h.Cause})
 	}
 	return holes

@@ -56,7 +56,6 @@ func (r *recording) startOver(ctx context.Context, saved history, cause error) (
 	r.meter.notice("starting anew: %v", cause)
 	r.out.abandon()
 	r.log.close()
-	r.log = newLogbook(r.dest)
 	r.reset()
 	if last := saved.last().Point; last != nil {
 		stale := &outputFile{dest: r.dest, number: last.File.Number}
@@ -94,6 +93,8 @@ func (r *recording) restore(saved history) (from *record, err error) {
 	base, changes := saved.accountAt(index)
 	r.log.identity, r.out.closed = *saved.identity, base.Files
 	r.ledger.Resume(base.Holes, changes)
+	r.labels.notes.Add(base.Notes...)
+	r.labels.notes.TakeChanges() // The journal has them.
 	if from.Point != nil {
 		r.witness.expected, r.witness.sameURL = from.Point.Recent, saved.identity.URL == digest(r.source.url)
 		r.meter.resume(from.Point.Bytes, from.Point.Segments)

@@ -1,6 +1,7 @@
 package download
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,13 +18,15 @@ import (
 
 // source is the stream, and the part of it that a download asks for.
 type source struct {
-	url string // or the absolute path of a local playlist
+	url  string // or the absolute path of a local playlist
+	name string // for people; may be empty
 	// player says how to reach the stream, and which renditions to take.
 	player player.Options
 	// optionsDigest covers the options that decide what the files hold.
 	optionsDigest string
 
 	start         time.Duration
+	dates         dateRange
 	liveFromStart bool
 	wait          time.Duration // as [Options.Wait]
 	waited        bool          // the stream began while we were waiting for it
@@ -33,10 +36,15 @@ type source struct {
 }
 
 func newSource(url string, o *Options, notice noticeFunc) *source {
+	wait := o.Wait
+	if o.Follow {
+		wait = 0 // The follower waits.
+	}
 	return &source{
-		url: url, player: o.Player, optionsDigest: o.digest(),
-		start: o.Start, liveFromStart: o.LiveFromStart, wait: o.Wait, notice: notice,
-		breaks: breakSearch{fruitless: o.Player.SkipAdBreaks},
+		url: url, name: cmp.Or(o.title, o.Name), player: o.Player, optionsDigest: o.digest(),
+		start: o.Start, dates: dateRange{o.StartDate, o.Until, o.Rewind}, wait: wait, notice: notice,
+		liveFromStart: o.LiveFromStart || o.Follow || o.Rewind > 0 || !o.StartDate.IsZero(),
+		breaks:        breakSearch{fruitless: o.Player.SkipAdBreaks},
 	}
 }
 
@@ -72,7 +80,7 @@ func (s *source) checkStart(main *playlist.Media) error {
 var errNotBegun = errors.New("the playlist lists no segment yet")
 
 func (s *source) checkBegun(main *playlist.Media) error {
-	if s.wait != 0 && len(main.Segments) == 0 {
+	if (s.wait != 0 || s.player.Continuous) && len(main.Segments) == 0 {
 		return errNotBegun
 	}
 	return nil

@@ -49,7 +49,7 @@ func (o *output) welcome(first *media.Sample) {
 
 // beginSplice starts to hold samples back, if that can matter.
 func (o *output) beginSplice(first *media.Sample) {
-	if !o.dest.format.isMP4() || !o.current.filled || !timed(first.Track) {
+	if !o.dest.format.isMP4() || o.dest.pipe != nil || !o.current.filled || !timed(first.Track) {
 		return
 	}
 	// A handover that is overdue waits for a track that has stopped.

@@ -3,11 +3,13 @@ package download
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/playback/loss"
 	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
+	"github.com/hlsplay/hlsplay/internal/tool/download/notes"
 )
 
 // record is a line of a recording's journal. The first has the identity. A
@@ -18,7 +20,9 @@ type record struct {
 	// HoleChanges apply to the holes of the last Account. Version 1 has none, and
 	// repeats the Account instead.
 	HoleChanges []loss.Change `json:"hole_changes,omitempty"`
-	Point       *point        `json:"point,omitempty"`
+	// Notes follow those of the last Account.
+	Notes []notes.Note `json:"notes,omitempty"`
+	Point *point       `json:"point,omitempty"`
 	// Finished means that only renaming is left to do.
 	Finished bool `json:"finished,omitempty"`
 }
@@ -27,6 +31,7 @@ type record struct {
 type account struct {
 	Files []closedFile `json:"files"`
 	Holes []loss.Entry `json:"holes"`
+	Notes []notes.Note `json:"notes,omitempty"`
 }
 
 // closedFile is complete, though it may not have its final name yet.
@@ -34,6 +39,13 @@ type closedFile struct {
 	fileID
 	Size     int64         `json:"size"`
 	Duration time.Duration `json:"duration"`
+	// Name is the final path, relative to the journal's folder, if a template gives it.
+	Name string `json:"name,omitempty"`
+	placement
+}
+
+func (f closedFile) valid() bool {
+	return f.fileID.valid() && (f.Name == "" || filepath.IsLocal(f.Name))
 }
 
 // point is a moment between two samples from which a recording can go on.
@@ -65,8 +77,10 @@ func (h *history) accountAt(index int) (base account, changes []loss.Change) {
 	for _, r := range h.records[:index+1] {
 		if r.Account != nil {
 			base, changes = *r.Account, nil
+			base.Notes = slices.Clone(base.Notes)
 		}
 		changes = append(changes, r.HoleChanges...)
+		base.Notes = append(base.Notes, r.Notes...)
 	}
 	return base, changes
 }

@@ -3,6 +3,10 @@ package main
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -10,22 +14,27 @@ import (
 	"github.com/hlsplay/hlsplay/download"
 	"github.com/hlsplay/hlsplay/internal/lazy"
 	"github.com/hlsplay/hlsplay/player"
+	"github.com/hlsplay/hlsplay/playlist"
 )
 
 type downloadFlags struct {
-	stream      streamFlags
-	options     download.Options // the fields that a flag sets as they are
-	sideSubs    string
-	skipMissing bool
-	skipAds     bool
-	liveTimeout limitValue
-	json        bool
+	stream         streamFlags
+	options        download.Options // the fields that a flag sets as they are
+	sideSubs       string
+	skipMissing    bool
+	skipAds        bool
+	liveTimeout    limitValue
+	json           bool
+	output, format string
+	skipURLs       []string
+	list           string
+	jobs           int
 }
 
 func newDownloadCommand() *cobra.Command {
 	var f downloadFlags
 	cmd := &cobra.Command{
-		Use:   "download SRC",
+		Use:   "download SRC...",
 		Short: "Save a stream as MP4, MPEG-TS or an offline copy",
 		Long: `Download saves the best variant and its default audio.
 
@@ -35,12 +44,14 @@ Ctrl-C is the normal end of a live recording.`,
 		Example: `  hlsplay download https://example.com/main.m3u8 -o show.mp4
   hlsplay download https://example.com/main.m3u8 --audio-langs en,de --sub-langs all
   hlsplay download https://example.com/live.m3u8 -o live.ts --wait --split 1h
+  hlsplay download -a channels.m3u --follow --split 1h --split-align -o '{name}/{time:%F_%H%M}.mp4'
   hlsplay download https://example.com/main.m3u8 -o - | mpv -`,
-		Args: oneSource,
-		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
+		Args: f.sources,
+		RunE: f.run,
 	}
 	flags, o := cmd.Flags(), &f.options
-	flags.StringVarP(&o.Output, "output", "o", "", "write to `OUT`: .mp4, .m4a, .ts, .mp3, .aac, .vtt, .srt, .m3u8, or - for stdout (default: a name from SRC)")
+	flags.StringVarP(&f.output, "output", "o", "", "write to `OUT`: .mp4, .m4a, .ts, .mp3, .aac, .vtt, .srt, .m3u8, or - for stdout; {name}, {n} and {time:FORMAT} are expanded (default: a name from SRC)")
+	flags.StringVar(&f.format, "format", "", "the `FORMAT` of -o -: ts (the default) or mp4")
 	flags.BoolVar(&o.Faststart, "faststart", false, "put the MP4 index in front, for playing over HTTP")
 	flags.Var((*splitValue)(o), "split", "begin a new file after a time such as 30m, or a size such as 500MB")
 	flags.StringVar(&f.sideSubs, "write-subs", "", "also write subtitles to files; `FORMAT` is vtt or srt")
@@ -54,18 +65,38 @@ Ctrl-C is the normal end of a live recording.`,
 	flags.Lookup("wait").NoOptDefVal = "forever"
 	flags.Lookup("write-subs").NoOptDefVal = string(download.WebVTT)
 	completeWith(cmd, "write-subs", string(download.WebVTT), string(download.SRT))
+	completeWith(cmd, "format", "ts", "mp4")
+	f.registerRecorder(cmd)
 	f.stream.register(cmd)
+	start := flags.Lookup("start")
+	start.Value, start.Usage = (*startValue)(&f), "begin at a time such as 1:30, at a date, or at a time before the live edge such as -10m"
 	return cmd
 }
 
-func (f *downloadFlags) run(cmd *cobra.Command, src string) error {
+func (f *downloadFlags) registerRecorder(cmd *cobra.Command) {
+	flags, o := cmd.Flags(), &f.options
+	flags.BoolVar(&o.Follow, "follow", false, "record each broadcast of a channel, until stopped")
+	flags.BoolVar(&o.SplitAlign, "split-align", false, "split at round times of the clock")
+	flags.StringVar(&o.Exec, "exec", "", "run `CMD` in a shell for each finished file; {} is its path")
+	flags.StringVarP(&f.list, "batch-file", "a", "", "save the streams in `FILE`, a URL a line or an IPTV list; - is stdin")
+	flags.IntVar(&f.jobs, "jobs", 0, "save `N` streams at once (default 4, and all with --follow)")
+	flags.Var((*dateValue)(&o.Until), "until", "end at this date, such as 2026-03-01T21:00:00Z")
+	flags.BoolVar(&o.EmbedChapters, "embed-chapters", false, "give an MP4 the stream's chapters, or else some for its ad breaks")
+	flags.BoolVar(&o.InfoJSON, "write-info-json", false, "keep date ranges, timed ID3 and holes in a file beside the media")
+	flags.StringArrayVar(&f.skipURLs, "skip-url", nil, "leave out the segments whose URL matches `REGEXP`; may be repeated")
+}
+
+func (f *downloadFlags) run(cmd *cobra.Command, args []string) error {
 	options, err := f.downloadOptions(cmd)
 	if err != nil {
 		return err
 	}
+	if f.list != "" || len(args) > 1 {
+		return f.runList(cmd, args, options)
+	}
 	view := newDownloadView(cmd, options.Writer != nil, f.json)
 	view.attach(&options)
-	result, err := download.Run(cmd.Context(), src, options)
+	result, err := download.Run(cmd.Context(), args[0], options)
 	view.end(result, err)
 	return downloadExit(err, f.skipMissing)
 }
@@ -79,15 +110,49 @@ func (f *downloadFlags) downloadOptions(cmd *cobra.Command) (options download.Op
 	options.Player.LiveTimeout = time.Duration(f.liveTimeout)
 	options.Start, options.LiveFromStart = f.stream.startPosition()
 	options.Force, options.SideSubtitles = f.stream.force, download.SubtitleFormat(f.sideSubs)
-	switch {
-	case options.Output == "" && cmd.Flags().Changed("output"):
-		return options, usageErrorf("-o is empty")
-	case options.Output == "-" && isTerminal(cmd.OutOrStdout()):
-		return options, usageErrorf("-o - writes MPEG-TS: pipe it into a player, or redirect it")
-	case options.Output == "-":
-		options.Output, options.Writer = "", cmd.OutOrStdout()
+	if cmd.Flags().Changed("jobs") && f.jobs < 1 {
+		return options, usageErrorf("--jobs must be at least 1")
 	}
-	return options, nil
+	if options.Player.SkipSegment, err = matchURLs(f.skipURLs); err != nil {
+		return options, err
+	}
+	return options, f.setOutput(cmd, &options)
+}
+
+func (f *downloadFlags) setOutput(cmd *cobra.Command, options *download.Options) error {
+	switch format := strings.ToLower(f.format); {
+	case f.output == "" && cmd.Flags().Changed("output"):
+		return usageErrorf("-o is empty")
+	case format != "" && format != "ts" && format != "mp4":
+		return usageErrorf("--format is ts or mp4")
+	case f.output == "-" && isTerminal(cmd.OutOrStdout()):
+		return usageErrorf("-o - writes MPEG-TS or MP4: pipe it into a player, or redirect it")
+	case f.output == "-":
+		options.Writer, options.Fragmented = cmd.OutOrStdout(), format == "mp4"
+	case format != "" && !strings.EqualFold(filepath.Ext(f.output), "."+format):
+		return usageErrorf("--format is for -o -; the extension of a file gives its format")
+	default:
+		options.Template = f.output
+	}
+	return nil
+}
+
+// matchURLs returns what picks the segments of --skip-url, or nil without that flag.
+func matchURLs(texts []string) (pick func(*playlist.Segment) bool, err error) {
+	patterns := make([]*regexp.Regexp, len(texts))
+	for i, text := range texts {
+		if patterns[i], err = regexp.Compile(text); err != nil {
+			return nil, usageErrorf("--skip-url: %w", err)
+		} else if text == "" {
+			return nil, usageErrorf("--skip-url is empty, which would match every segment")
+		}
+	}
+	if len(patterns) > 0 {
+		pick = func(segment *playlist.Segment) bool {
+			return slices.ContainsFunc(patterns, func(pattern *regexp.Regexp) bool { return pattern.MatchString(segment.URL) })
+		}
+	}
+	return pick, nil
 }
 
 // downloadExit gives an error its exit status, and the flag that overcomes it.
@@ -102,6 +167,8 @@ func downloadExit(err error, skipsMissing bool) error {
 		return fmt.Errorf("%w\n--force overwrites it", err)
 	case errors.Is(err, download.ErrMismatch):
 		return fmt.Errorf("%w\n--force discards it and starts anew", err)
+	case isChannelList(err):
+		return fmt.Errorf("%w\n-a saves all its channels, and info lists them", err)
 	case missing && !skipsMissing && !errors.Is(err, player.ErrWrongKey):
 		return fmt.Errorf("%w\n--skip-missing goes on without it", err)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"sync"
 	"time"
 
 	"github.com/hlsplay/hlsplay/download"
@@ -15,7 +16,9 @@ import (
 // It ignores errors of writing, as a reader that has gone is no reason to lose
 // a recording.
 type downloadJSON struct {
-	out io.Writer
+	out     io.Writer
+	writing *sync.Mutex // shared by all that write to out
+	name    string      // of a download in a list
 	// The last progress line was written at lastAt.
 	lastAt    time.Time
 	lastPhase download.Phase
@@ -23,6 +26,7 @@ type downloadJSON struct {
 
 type downloadProgressLine struct {
 	Type     string         `json:"type"`
+	Name     string         `json:"name,omitempty"`
 	Phase    download.Phase `json:"phase"`
 	Live     bool           `json:"live"`
 	Done     float64        `json:"done_seconds"`
@@ -35,11 +39,13 @@ type downloadProgressLine struct {
 
 type downloadNoticeLine struct {
 	Type    string `json:"type"`
+	Name    string `json:"name,omitempty"`
 	Message string `json:"message"`
 }
 
 type downloadResultLine struct {
 	Type     string           `json:"type"`
+	Name     string           `json:"name,omitempty"`
 	Status   string           `json:"status"`
 	Error    string           `json:"error,omitempty"`
 	Live     bool             `json:"live"`
@@ -48,6 +54,15 @@ type downloadResultLine struct {
 	Files    []downloadedFile `json:"files"`
 	Partial  string           `json:"partial,omitempty"`
 	Holes    []downloadHole   `json:"holes"`
+}
+
+type downloadFileLine struct {
+	Type string `json:"type"`
+	Name string `json:"name,omitempty"`
+	downloadedFile
+	Date  time.Time      `json:"start_date,omitzero"`
+	Start float64        `json:"start_seconds"`
+	Holes []downloadHole `json:"holes"`
 }
 
 type downloadedFile struct {
@@ -83,20 +98,20 @@ func (j *downloadJSON) progress(p download.Progress) {
 		return
 	}
 	j.lastAt, j.lastPhase = time.Now(), p.Phase
-	_ = writeJSONValue(j.out, downloadProgressLine{
-		Type: "progress", Phase: p.Phase, Live: p.Live, Done: roundedSeconds(p.Done), Total: knownSeconds(p.Total),
+	j.write(downloadProgressLine{
+		Type: "progress", Name: j.name, Phase: p.Phase, Live: p.Live, Done: roundedSeconds(p.Done), Total: knownSeconds(p.Total),
 		Bytes: p.Bytes, Segments: p.Segments, Speed: int64(p.Speed), Left: knownSeconds(p.Left),
-	}, "")
+	})
 }
 
 func (j *downloadJSON) notice(message string) {
-	_ = writeJSONValue(j.out, downloadNoticeLine{Type: "notice", Message: message}, "")
+	j.write(downloadNoticeLine{Type: "notice", Name: j.name, Message: message})
 }
 
 func (j *downloadJSON) result(result download.Result, err error) {
 	line := downloadResultLine{
-		Type: "result", Status: downloadStatus(err), Live: result.Live, Duration: roundedSeconds(result.Duration),
-		Bytes: result.Bytes, Files: []downloadedFile{}, Partial: result.Partial, Holes: []downloadHole{},
+		Type: "result", Name: j.name, Status: downloadStatus(err), Live: result.Live, Duration: roundedSeconds(result.Duration),
+		Bytes: result.Bytes, Files: []downloadedFile{}, Partial: result.Partial, Holes: holeLines(result.Holes),
 	}
 	if err != nil {
 		line.Error = err.Error()
@@ -104,13 +119,31 @@ func (j *downloadJSON) result(result download.Result, err error) {
 	for _, file := range result.Files {
 		line.Files = append(line.Files, downloadedFile{file.Path, file.Size, knownSeconds(file.Duration)})
 	}
-	for _, hole := range result.Holes {
-		line.Holes = append(line.Holes, downloadHole{
+	j.write(line)
+}
+
+func (j *downloadJSON) file(file download.SavedFile) {
+	j.write(downloadFileLine{
+		Type: "file", Name: j.name, downloadedFile: downloadedFile{file.Path, file.Size, knownSeconds(file.Duration)},
+		Date: file.Date.Round(time.Millisecond), Start: roundedSeconds(file.Position), Holes: holeLines(file.Holes),
+	})
+}
+
+func (j *downloadJSON) write(line any) {
+	j.writing.Lock()
+	defer j.writing.Unlock()
+	_ = writeJSONValue(j.out, line, "")
+}
+
+func holeLines(holes []download.Hole) []downloadHole {
+	lines := []downloadHole{}
+	for _, hole := range holes {
+		lines = append(lines, downloadHole{
 			Kind: hole.Kind, Loss: hole.Loss(), Role: string(hole.Role), Start: roundedSeconds(hole.Position),
 			Duration: knownSeconds(hole.Duration), URL: hole.URL, Cause: hole.Cause,
 		})
 	}
-	_ = writeJSONValue(j.out, line, "")
+	return lines
 }
 
 func downloadStatus(err error) string {

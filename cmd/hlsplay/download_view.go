@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -22,6 +23,10 @@ type downloadView struct {
 	verbose bool
 	json    *downloadJSON // nil without --json
 
+	// name and board are set for a download of a list.
+	name  string
+	board *progressBoard
+
 	warned map[string]bool
 }
 
@@ -34,21 +39,60 @@ func newDownloadView(cmd *cobra.Command, piped, json bool) *downloadView {
 		v.results = cmd.ErrOrStderr()
 	}
 	if json {
-		v.json = &downloadJSON{out: v.results}
+		v.json = &downloadJSON{out: v.results, writing: new(sync.Mutex)}
 	}
 	return v
 }
 
+// named returns a view for one download of a list.
+func (v *downloadView) named(name string) *downloadView {
+	own := *v
+	own.name, own.warned = name, map[string]bool{}
+	if v.json != nil {
+		own.json = &downloadJSON{out: v.json.out, writing: v.json.writing, name: name}
+	}
+	return &own
+}
+
+func (v *downloadView) println(text string) {
+	if v.name != "" {
+		text = v.name + ": " + text
+	}
+	v.status.println(text)
+}
+
+func (v *downloadView) progress(p download.Progress) {
+	if v.board != nil {
+		v.board.set(v.name, p)
+	} else {
+		v.status.show(progressText(p))
+	}
+}
+
+func (v *downloadView) holes(holes []download.Hole) {
+	for _, hole := range holes {
+		if hole.Loss() || !v.quiet && hole.Kind != download.HoleUndecodable {
+			v.println(holeText(hole))
+		}
+	}
+}
+
 func (v *downloadView) attach(options *download.Options) {
+	if options.Follow { // Its result lists no files.
+		options.OnFile = func(file download.SavedFile) {
+			v.holes(file.Holes)
+			v.status.printlnTo(v.results, wroteText(file.File))
+		}
+	}
 	switch {
 	case v.json != nil:
-		options.OnProgress, options.OnNotice = v.json.progress, v.json.notice
+		options.OnProgress, options.OnNotice, options.OnFile = v.json.progress, v.json.notice, v.json.file
 	case !v.quiet:
-		options.OnNotice = v.status.println
+		options.OnNotice = v.println
 		if !v.verbose { // The log has every event, and would tear the bar.
 			options.Player.OnEvent = v.event
 			if !v.status.hidden {
-				options.OnProgress = func(p download.Progress) { v.status.show(progressText(p)) }
+				options.OnProgress = v.progress
 			}
 		}
 	}
@@ -60,7 +104,7 @@ func (v *downloadView) event(event player.Event) {
 	switch event := event.(type) {
 	case player.MediaMissing:
 		if !event.Gap {
-			v.status.println("warning: " + event.String())
+			v.println("warning: " + event.String())
 		}
 	case player.Warning:
 		kind := string(event.Code)
@@ -69,7 +113,7 @@ func (v *downloadView) event(event player.Event) {
 		}
 		if event.Code != player.WarnPlaylistProblem && !v.warned[kind] {
 			v.warned[kind] = true
-			v.status.println("warning: " + strings.TrimPrefix(event.String(), "warning: "))
+			v.println("warning: " + strings.TrimPrefix(event.String(), "warning: "))
 		}
 	}
 }
@@ -113,11 +157,7 @@ func (v *downloadView) end(result download.Result, err error) {
 		v.json.result(result, err)
 		return
 	}
-	for _, hole := range result.Holes {
-		if hole.Loss() || !v.quiet && hole.Kind != download.HoleUndecodable {
-			v.status.println(holeText(hole))
-		}
-	}
+	v.holes(result.Holes)
 	for _, file := range result.Files {
 		v.status.printlnTo(v.results, wroteText(file))
 	}
@@ -125,7 +165,7 @@ func (v *downloadView) end(result download.Result, err error) {
 	case v.piped && !v.quiet && result.Bytes > 0:
 		v.status.println(wroteText(download.File{Path: "to stdout", Size: result.Bytes, Duration: result.Duration}))
 	case result.Partial != "":
-		v.status.println(fmt.Sprintf("kept %s (%s); run the same command to resume", result.Partial, clockText(result.Duration.Round(time.Second))))
+		v.println(fmt.Sprintf("kept %s (%s); run the same command to resume", result.Partial, clockText(result.Duration.Round(time.Second))))
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/tool/download/channels"
 	"github.com/hlsplay/hlsplay/internal/tool/info"
 )
 
@@ -16,7 +17,8 @@ func newInfoCommand() *cobra.Command {
 		Use:   "info SRC",
 		Short: "List a stream's variants, renditions and features",
 		Long: `List a stream's variants, renditions, duration, encryption and features.
-Only playlists are loaded, so it works on streams with DRM too.`,
+Only playlists are loaded, so it works on streams with DRM too.
+Of an IPTV list, it lists the channels.`,
 		Example: `  hlsplay info https://example.com/main.m3u8
   hlsplay info main.m3u8 --json | jq '.variants[].height'`,
 		Args: oneSource,
@@ -32,6 +34,13 @@ Only playlists are loaded, so it works on streams with DRM too.`,
 			defer client.Close()
 			reader := info.Reader{Client: client, Strict: strict, Logger: verboseLogger(cmd)}
 			stream, err := reader.Describe(cmd.Context())
+			if isChannelList(err) {
+				list, err := channels.Load(cmd.Context(), client)
+				if err != nil {
+					return err
+				}
+				return writeChannels(cmd.OutOrStdout(), list, asJSON)
+			}
 			if err != nil {
 				return err
 			}

@@ -160,6 +160,15 @@ func (l *Ledger) Totals() Totals {
 	return totals
 }
 
+// Forget drops the holes that begin before a time. A journal must be given
+// [Ledger.Entries] next, as earlier changes no longer apply.
+func (l *Ledger) Forget(before time.Duration) {
+	for _, list := range l.book.lists {
+		list.entries, list.dirty = slices.DeleteFunc(list.entries, func(e Entry) bool { return e.Position < before }), false
+	}
+	l.book.changed = nil
+}
+
 // Condense keeps only the totals of all but the latest holes, so that playback
 // of any length holds the same memory.
 func (l *Ledger) Condense() { l.book.condense() }
