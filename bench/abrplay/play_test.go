@@ -1,6 +1,7 @@
 package abrplay
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"strconv"
@@ -27,10 +28,25 @@ const (
 type setup struct {
 	movie     abrmodel.Movie
 	container hlstest.Container
+	policy    string
+	// model has the buffer, hold-back and parts, for player and simulator alike.
+	model abrmodel.Options
 	// scale divides the bytes of segments, link and buffer. The estimator and the
 	// policy are told the full sizes.
 	scale       int64
 	bufferBytes int64
+}
+
+func (s setup) newPolicy(t *testing.T) abr.Policy {
+	policy, err := abr.Named(cmp.Or(s.policy, "default"))
+	require.NoError(t, err)
+	return policy
+}
+
+func (s setup) simulate(t *testing.T, trace abrmodel.Trace) abrmodel.Playback {
+	playback, err := abrmodel.Simulate(s.movie, trace, s.newPolicy(t), abr.NewEstimator(), s.model)
+	require.NoError(t, err)
+	return playback
 }
 
 // play runs the player through the whole movie in virtual time.
@@ -43,14 +59,16 @@ func (s setup) play(t *testing.T, trace abrmodel.Trace) (playback abrmodel.Playb
 		origin.Shape(s.link(trace))
 
 		options := player.Options{
-			MaxBuffer:      abrmodel.DefaultMaxBuffer,
+			MaxBuffer:      cmp.Or(s.model.MaxBuffer, abrmodel.DefaultMaxBuffer),
+			Latency:        s.model.HoldBack,
+			CatchUpRate:    1, // the model does not catch up
 			MaxBufferBytes: s.bufferBytes / s.scale,
 			Estimator:      scaledEstimator{abr.NewEstimator(), s.scale},
-			Policy:         scaledPolicy{abr.NewDefault(), s.scale},
+			Policy:         scaledPolicy{s.newPolicy(t), s.scale},
 		}
 		options.Fetch.HTTPClient = origin.Client()
 		// The model sits out an outage of any length.
-		options.Fetch.Retries = math.MaxInt32
+		options.Fetch.Retries, options.LiveTimeout = math.MaxInt32, -1
 		ctx, cancel := context.WithTimeout(t.Context(), 24*time.Hour)
 		defer cancel()
 		p, err := player.Open(ctx, url, options)
@@ -84,6 +102,13 @@ func (s setup) stream() hlstest.Stream {
 		Edit: func(segment *hlstest.Segment) {
 			segment.Size = int(sizes[segment.Index][rungOf(segment.Source)] / 8 / float64(s.scale))
 		},
+	}
+	if s.model.HoldBack > 0 {
+		// No segment leaves an event's playlist, so none is skipped after a stall.
+		stream.Live = &hlstest.Live{Event: true, Elapsed: s.model.HoldBack, Features: hlstest.BlockingReload | hlstest.DeltaUpdates}
+		if s.model.Parts > 1 {
+			stream.Live.PartDuration, stream.Live.Features = duration/time.Duration(s.model.Parts), hlstest.LowLatency
+		}
 	}
 	for _, kbps := range s.movie.BitratesKbps {
 		stream.Variants = append(stream.Variants, hlstest.Variant{Bandwidth: int(kbps * 1000)})

@@ -11,7 +11,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/hlsplay/hlsplay/abr"
 	"github.com/hlsplay/hlsplay/bench/internal/abrmodel"
 	"github.com/hlsplay/hlsplay/hlstest"
 )
@@ -21,6 +20,11 @@ var (
 	tracesDir   = flag.String("traces", "", "`directory` of JSON network traces")
 	scale       = flag.Int64("scale", 1, "move this many times fewer bytes, to save time")
 	bufferBytes = flag.Int64("buffer-bytes", defaultBufferBytes, "the player's MaxBufferBytes; the simulator has no such limit")
+	policyName  = flag.String("policy", "default", "`name` of the policy: default, throughput or bola")
+	segment     = flag.Duration("segment", 0, "recut the movie into segments of this duration")
+	maxBuffer   = flag.Duration("max-buffer", abrmodel.DefaultMaxBuffer, "most media to hold")
+	holdBack    = flag.Duration("hold-back", 0, "play the movie live, this far behind the edge: at least three segments or parts")
+	parts       = flag.Int("parts", 1, "with -hold-back, publish each segment in this many parts: a divisor of 12")
 	useTS       = flag.Bool("ts", false, "serve MPEG-TS instead of fMP4")
 )
 
@@ -29,11 +33,18 @@ func TestTraces(t *testing.T) {
 		t.Skip("needs -movie and -traces")
 	}
 	require.Positive(t, *scale, "-scale")
+	require.True(t, *parts == 1 || *parts > 1 && *holdBack > 0 && framesPerSegment%*parts == 0,
+		"-parts needs -hold-back, and must divide the %d frames of a segment", framesPerSegment)
 	movie, err := abrmodel.LoadMovie(*movieFile)
 	require.NoError(t, err)
+	if *segment != 0 {
+		movie, err = movie.Recut(*segment)
+		require.NoError(t, err)
+	}
 	traces, err := abrmodel.LoadTraces(*tracesDir)
 	require.NoError(t, err)
-	s := setup{movie: movie, container: hlstest.FMP4, scale: *scale, bufferBytes: *bufferBytes}
+	s := setup{movie: movie, container: hlstest.FMP4, scale: *scale, bufferBytes: *bufferBytes, policy: *policyName}
+	s.model = abrmodel.Options{MaxBuffer: *maxBuffer, HoldBack: *holdBack, Parts: *parts}
 	if *useTS {
 		s.container = hlstest.TS
 	}
@@ -46,7 +57,7 @@ func TestTraces(t *testing.T) {
 	}
 	var played, simulated []abrmodel.Playback
 	for i, trace := range traces {
-		simulated = append(simulated, simulate(t, movie, trace))
+		simulated = append(simulated, s.simulate(t, trace))
 		played = append(played, s.play(t, trace))
 		row(trace.Name, movie.Score(played[i]), movie.Score(simulated[i]))
 	}
@@ -57,12 +68,6 @@ func TestTraces(t *testing.T) {
 	row("mean", result.Player, result.Simulator)
 	require.NoError(t, table.Flush())
 	require.NoError(t, json.NewEncoder(os.Stdout).Encode(result))
-}
-
-func simulate(t *testing.T, movie abrmodel.Movie, trace abrmodel.Trace) abrmodel.Playback {
-	playback, err := abrmodel.Simulate(movie, trace, abr.NewDefault(), abr.NewEstimator(), abrmodel.Options{})
-	require.NoError(t, err)
-	return playback
 }
 
 func TestPlayerScoresLikeTheSimulator(t *testing.T) {
@@ -79,10 +84,9 @@ func TestPlayerScoresLikeTheSimulator(t *testing.T) {
 		{Name: "outage", Periods: []abrmodel.Period{period(60, 5000), period(35, 0), period(200, 5000)}},
 	} {
 		t.Run(trace.Name, func(t *testing.T) {
-			want := movie.Score(simulate(t, movie, trace))
 			for _, scale := range []int64{1, 4} {
 				s := setup{movie: movie, container: hlstest.FMP4, scale: scale, bufferBytes: defaultBufferBytes}
-				got := movie.Score(s.play(t, trace))
+				want, got := movie.Score(s.simulate(t, trace)), movie.Score(s.play(t, trace))
 				assert.InDelta(t, want.MeanQoE, got.MeanQoE, 0.1, "at scale %d: %+v, simulated %+v", scale, got, want)
 			}
 		})

@@ -14,6 +14,7 @@ import (
 	"os"
 	"path/filepath"
 	"text/tabwriter"
+	"time"
 
 	"github.com/hlsplay/hlsplay/abr"
 	"github.com/hlsplay/hlsplay/bench/internal/abrmodel"
@@ -23,6 +24,7 @@ func main() { os.Exit(run(os.Args[1:], os.Stdout, os.Stderr)) }
 
 type config struct {
 	movie, traces, policy string
+	segment               time.Duration
 	options               abrmodel.Options
 }
 
@@ -50,6 +52,9 @@ func parseFlags(args []string, stderr io.Writer) (config, error) {
 	flags.StringVar(&c.traces, "traces", "", "`directory` of JSON network traces")
 	flags.StringVar(&c.policy, "policy", "default", "`name` of the policy: default, throughput or bola")
 	flags.DurationVar(&c.options.MaxBuffer, "max-buffer", abrmodel.DefaultMaxBuffer, "most media to hold")
+	flags.DurationVar(&c.segment, "segment", 0, "recut the movie into segments of this `duration`")
+	flags.DurationVar(&c.options.HoldBack, "hold-back", 0, "play the movie live, this far behind the edge")
+	flags.IntVar(&c.options.Parts, "parts", 1, "load each segment in this many parts, as in low-latency play")
 	flags.BoolVar(&c.options.NoAbandon, "no-abandon", false, "never give up a transfer")
 	flags.BoolVar(&c.options.Sizes, "sizes", false, "show upcoming segment sizes of the rungs used so far, as byte ranges do")
 	flags.DurationVar(&c.options.CheckEvery, "check-every", 0, "check progress on this timer, not after every 50 ms and 12000 bits")
@@ -73,6 +78,11 @@ func simulate(c config, stdout io.Writer) error {
 	movie, err := abrmodel.LoadMovie(locate(c.movie))
 	if err != nil {
 		return err
+	}
+	if c.segment != 0 {
+		if movie, err = movie.Recut(c.segment); err != nil {
+			return fmt.Errorf("%s: %w", c.movie, err)
+		}
 	}
 	traces, err := abrmodel.LoadTraces(locate(c.traces))
 	if err != nil {

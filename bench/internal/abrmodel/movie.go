@@ -44,3 +44,30 @@ func ParseMovie(data []byte) (Movie, error) {
 func (m Movie) SegmentDuration() time.Duration {
 	return time.Duration(m.SegmentDurationMS * float64(time.Millisecond))
 }
+
+// Recut returns the movie in segments of another duration. The bits of each
+// original segment are taken to be spread evenly over it, and a remainder shorter
+// than one new segment is left out.
+func (m Movie) Recut(duration time.Duration) (Movie, error) {
+	const maxSegments = 1 << 20
+	old := m.SegmentDuration()
+	length := old * time.Duration(len(m.SegmentSizesBits))
+	if duration < time.Millisecond || duration > length || length/duration > maxSegments {
+		return Movie{}, fmt.Errorf("cannot cut a movie of %v into segments of %v: choose from %v to %v",
+			length, duration, max(time.Millisecond, length/maxSegments), length)
+	}
+	recut := Movie{SegmentDurationMS: float64(duration) / float64(time.Millisecond), BitratesKbps: m.BitratesKbps}
+	for end := duration; end <= length; end += duration {
+		sizes := make([]float64, len(m.BitratesKbps))
+		for from := end - duration; from < end; {
+			index := from / old
+			to := min(end, (index+1)*old)
+			for rung, bits := range m.SegmentSizesBits[index] {
+				sizes[rung] += bits * (float64(to-from) / float64(old))
+			}
+			from = to
+		}
+		recut.SegmentSizesBits = append(recut.SegmentSizesBits, sizes)
+	}
+	return recut, nil
+}

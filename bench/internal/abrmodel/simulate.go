@@ -31,20 +31,37 @@ type Options struct {
 	Sizes bool
 	// CheckEvery, if set, checks progress on a timer, even while no data comes.
 	CheckEvery time.Duration
+	// HoldBack, if set, makes the movie a live stream of which this much has been
+	// published at the start. Media cannot be requested before it is published, and
+	// the delay that a stall adds is never made up.
+	HoldBack time.Duration
+	// Parts, if above one, loads each segment in this many equal parts, as in
+	// low-latency play. Each enters the buffer by itself, and none is given up.
+	Parts int
+}
+
+// check reports why the options do not suit segments of a duration.
+func (o Options) check(segment time.Duration) error {
+	switch {
+	case o.MaxBuffer < segment:
+		return fmt.Errorf("a buffer of %v cannot hold a segment of %v", o.MaxBuffer, segment)
+	case o.Parts < 1 || segment/time.Duration(o.Parts) < time.Millisecond:
+		return fmt.Errorf("cannot cut a segment of %v into %d parts of at least a millisecond", segment, o.Parts)
+	case o.HoldBack != 0 && o.HoldBack < segment/time.Duration(o.Parts):
+		return fmt.Errorf("a hold-back of %v is less than one request's media, %v", o.HoldBack, segment/time.Duration(o.Parts))
+	}
+	return nil
 }
 
 // Simulate plays a movie over a trace, one request at a time, starting from the
 // lowest rung. The policy and the estimator must be new.
 func Simulate(movie Movie, trace Trace, policy abr.Policy, estimator abr.Estimator, options Options) (Playback, error) {
+	options.MaxBuffer, options.Parts = cmp.Or(options.MaxBuffer, DefaultMaxBuffer), cmp.Or(options.Parts, 1)
+	if err := options.check(movie.SegmentDuration()); err != nil {
+		return Playback{}, err
+	}
 	s := simulation{movie: movie, link: NewLink(trace), estimator: estimator, options: options}
-	s.state = abr.State{
-		Current:         -1,
-		MaxBuffer:       cmp.Or(options.MaxBuffer, DefaultMaxBuffer),
-		SegmentDuration: movie.SegmentDuration(),
-	}
-	if s.state.MaxBuffer < s.state.SegmentDuration {
-		return Playback{}, fmt.Errorf("a buffer of %v cannot hold a segment of %v", s.state.MaxBuffer, s.state.SegmentDuration)
-	}
+	s.state = abr.State{Current: -1, MaxBuffer: options.MaxBuffer, SegmentDuration: movie.SegmentDuration()}
 	var mostBits float64
 	for _, sizes := range movie.SegmentSizesBits {
 		mostBits += slices.Max(sizes)
@@ -56,7 +73,7 @@ func Simulate(movie Movie, trace Trace, policy abr.Policy, estimator abr.Estimat
 		s.state.Rungs = append(s.state.Rungs, abr.Rung{Bandwidth: int64(kbps * 1000)})
 	}
 	s.requested = make([]bool, len(s.state.Rungs))
-	if !options.NoAbandon {
+	if !options.NoAbandon && options.Parts == 1 {
 		s.abandoner, _ = policy.(abr.Abandoner)
 	}
 	for segment := range movie.SegmentSizesBits {
@@ -77,14 +94,19 @@ type simulation struct {
 	state     abr.State
 	requested []bool        // by rung
 	dryAt     time.Duration // when the buffer runs out
+	loaded    time.Duration // media so far
 	playback  Playback
 }
 
 func (s *simulation) loadSegment(segment int, policy abr.Policy) error {
-	duration := s.state.SegmentDuration
-	s.link.Wait(s.buffer() + duration - s.state.MaxBuffer)
+	s.awaitRequest()
 	s.state.Buffer = s.buffer()
-	s.state.Remaining = time.Duration(len(s.movie.SegmentSizesBits)-segment) * duration
+	if s.options.HoldBack > 0 {
+		// Each stall leaves playback further behind the edge, with room for more.
+		s.state.MaxBuffer = min(s.options.MaxBuffer, s.options.HoldBack+s.playback.Stall)
+	} else {
+		s.state.Remaining = time.Duration(len(s.movie.SegmentSizesBits)-segment) * s.state.SegmentDuration
+	}
 	if s.options.Sizes {
 		s.showSizes(segment)
 	}
@@ -96,27 +118,46 @@ func (s *simulation) loadSegment(segment int, policy abr.Policy) error {
 		rung = 0
 	}
 	sizes := s.movie.SegmentSizesBits[segment]
-	for {
-		lower, abandoned := s.transfer(rung, sizes[rung])
-		if !abandoned {
-			break
-		}
-		if lower < 0 || lower >= rung {
+	for parts := 0; parts < s.options.Parts; {
+		s.awaitRequest()
+		switch lower, abandoned := s.transfer(rung, sizes[rung]/float64(s.options.Parts)); {
+		case !abandoned:
+			s.enterBuffer()
+			parts++
+		case lower < 0 || lower >= rung:
 			return fmt.Errorf("the policy gave up rung %d for rung %d", rung, lower)
+		default:
+			rung = lower
 		}
-		rung = lower
 	}
+	s.playback.Rungs = append(s.playback.Rungs, rung)
+	s.state.Current, s.state.PreviousBytes = rung, int64(sizes[rung]/8)
+	return nil
+}
 
+// requestDuration is the media that one request loads: a segment or a part.
+func (s *simulation) requestDuration() time.Duration {
+	return s.state.SegmentDuration / time.Duration(s.options.Parts)
+}
+
+// awaitRequest waits until the next segment or part fits in the buffer and exists.
+func (s *simulation) awaitRequest() {
+	s.link.Wait(s.buffer() + s.requestDuration() - s.options.MaxBuffer)
+	if s.options.HoldBack > 0 {
+		s.link.Wait(s.loaded + s.requestDuration() - s.options.HoldBack - s.link.Now())
+	}
+}
+
+// enterBuffer takes in the segment or part that has just arrived.
+func (s *simulation) enterBuffer() {
 	now := s.link.Now()
-	if segment == 0 {
+	if s.loaded == 0 {
 		s.playback.Startup = now
 	} else {
 		s.playback.Stall += max(now-s.dryAt, 0)
 	}
-	s.dryAt = max(s.dryAt, now) + duration
-	s.playback.Rungs = append(s.playback.Rungs, rung)
-	s.state.Current, s.state.PreviousBytes = rung, int64(sizes[rung]/8)
-	return nil
+	s.dryAt = max(s.dryAt, now) + s.requestDuration()
+	s.loaded += s.requestDuration()
 }
 
 func (s *simulation) buffer() time.Duration { return max(s.dryAt-s.link.Now(), 0) }
