@@ -80,12 +80,15 @@ func (s setup) play(t *testing.T, trace abrmodel.Trace) (playback abrmodel.Playb
 
 		stats := p.Stats()
 		playback = abrmodel.Playback{Stall: stats.StallTime, Startup: stats.StartupTime}
+		// Low-latency play can switch within a segment, which then counts as its last rung.
+		var frames int
 		for _, span := range checker.Spans(media.Video) {
-			for range span.Frames / framesPerSegment {
+			frames += span.Frames
+			for len(playback.Rungs) < frames/framesPerSegment {
 				playback.Rungs = append(playback.Rungs, rungOf(span.Source))
 			}
 		}
-		require.Len(t, playback.Rungs, len(s.movie.SegmentSizesBits), "segments played whole on %s", trace.Name)
+		require.Equal(t, framesPerSegment*len(s.movie.SegmentSizesBits), frames, "frames played on %s", trace.Name)
 	})
 	return playback
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"testing"
 	"text/tabwriter"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -89,6 +90,18 @@ func TestPlayerScoresLikeTheSimulator(t *testing.T) {
 				want, got := movie.Score(s.simulate(t, trace)), movie.Score(s.play(t, trace))
 				assert.InDelta(t, want.MeanQoE, got.MeanQoE, 0.1, "at scale %d: %+v, simulated %+v", scale, got, want)
 			}
+		})
+	}
+	for name, model := range map[string]abrmodel.Options{
+		"small buffer": {MaxBuffer: 9 * time.Second},
+		"live":         {HoldBack: 9 * time.Second},
+		"low latency":  {HoldBack: 2250 * time.Millisecond, Parts: 4},
+	} {
+		t.Run(name, func(t *testing.T) {
+			trace := abrmodel.Trace{Name: "steps", Periods: []abrmodel.Period{period(40, 5000), period(40, 2400)}}
+			s := setup{movie: movie, container: hlstest.FMP4, model: model, scale: 1, bufferBytes: defaultBufferBytes}
+			want, got := movie.Score(s.simulate(t, trace)), movie.Score(s.play(t, trace))
+			assert.InDelta(t, want.MeanQoE, got.MeanQoE, 0.1, "%+v, simulated %+v", got, want)
 		})
 	}
 }

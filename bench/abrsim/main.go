@@ -54,7 +54,7 @@ func parseFlags(args []string, stderr io.Writer) (config, error) {
 	flags.DurationVar(&c.options.MaxBuffer, "max-buffer", abrmodel.DefaultMaxBuffer, "most media to hold")
 	flags.DurationVar(&c.segment, "segment", 0, "recut the movie into segments of this `duration`")
 	flags.DurationVar(&c.options.HoldBack, "hold-back", 0, "play the movie live, this far behind the edge")
-	flags.IntVar(&c.options.Parts, "parts", 1, "load each segment in this many parts, as in low-latency play")
+	flags.IntVar(&c.options.Parts, "parts", 1, "with -hold-back, publish each segment in this many parts")
 	flags.BoolVar(&c.options.NoAbandon, "no-abandon", false, "never give up a transfer")
 	flags.BoolVar(&c.options.Sizes, "sizes", false, "show upcoming segment sizes of the rungs used so far, as byte ranges do")
 	flags.DurationVar(&c.options.CheckEvery, "check-every", 0, "check progress on this timer, not after every 50 ms and 12000 bits")

@@ -50,6 +50,9 @@ func TestFailuresNameTheirCause(t *testing.T) {
 		{"-movie absent.json -traces traces", "absent.json", 1},
 		{"-movie movie.json -traces .", "movie.json: not a trace", 1},
 		{"-movie movie.json -traces traces -max-buffer 1s", "cannot hold a segment", 1},
+		{"-movie movie.json -traces traces -segment 7s", "movie.json: cannot cut a movie of 6s", 1},
+		{"-movie movie.json -traces traces -parts 4", "give a hold-back", 1},
+		{"-movie movie.json -traces traces -hold-back 1s", "less than one request's media", 1},
 	} {
 		var stdout, stderr strings.Builder
 		assert.Equal(t, c.status, run(strings.Fields(c.args), &stdout, &stderr), c.args)

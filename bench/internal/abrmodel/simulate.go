@@ -2,6 +2,7 @@ package abrmodel
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -35,8 +36,8 @@ type Options struct {
 	// published at the start. Media cannot be requested before it is published, and
 	// the delay that a stall adds is never made up.
 	HoldBack time.Duration
-	// Parts, if above one, loads each segment in this many equal parts, as in
-	// low-latency play. Each enters the buffer by itself, and none is given up.
+	// Parts, if above one, loads a live segment that is still being published in this
+	// many equal parts. Each enters the buffer by itself, and none is given up.
 	Parts int
 }
 
@@ -47,6 +48,8 @@ func (o Options) check(segment time.Duration) error {
 		return fmt.Errorf("a buffer of %v cannot hold a segment of %v", o.MaxBuffer, segment)
 	case o.Parts < 1 || segment/time.Duration(o.Parts) < time.Millisecond:
 		return fmt.Errorf("cannot cut a segment of %v into %d parts of at least a millisecond", segment, o.Parts)
+	case o.Parts > 1 && o.HoldBack == 0:
+		return errors.New("only a live stream has parts: give a hold-back too")
 	case o.HoldBack != 0 && o.HoldBack < segment/time.Duration(o.Parts):
 		return fmt.Errorf("a hold-back of %v is less than one request's media, %v", o.HoldBack, segment/time.Duration(o.Parts))
 	}
@@ -73,7 +76,7 @@ func Simulate(movie Movie, trace Trace, policy abr.Policy, estimator abr.Estimat
 		s.state.Rungs = append(s.state.Rungs, abr.Rung{Bandwidth: int64(kbps * 1000)})
 	}
 	s.requested = make([]bool, len(s.state.Rungs))
-	if !options.NoAbandon && options.Parts == 1 {
+	if !options.NoAbandon {
 		s.abandoner, _ = policy.(abr.Abandoner)
 	}
 	for segment := range movie.SegmentSizesBits {
@@ -93,12 +96,17 @@ type simulation struct {
 
 	state     abr.State
 	requested []bool        // by rung
+	parts     int           // requests in which the current segment is loaded
 	dryAt     time.Duration // when the buffer runs out
 	loaded    time.Duration // media so far
 	playback  Playback
 }
 
 func (s *simulation) loadSegment(segment int, policy abr.Policy) error {
+	s.parts = s.options.Parts
+	if s.untilPublished(s.state.SegmentDuration) <= 0 {
+		s.parts = 1
+	}
 	s.awaitRequest()
 	s.state.Buffer = s.buffer()
 	if s.options.HoldBack > 0 {
@@ -118,9 +126,9 @@ func (s *simulation) loadSegment(segment int, policy abr.Policy) error {
 		rung = 0
 	}
 	sizes := s.movie.SegmentSizesBits[segment]
-	for parts := 0; parts < s.options.Parts; {
+	for parts := 0; parts < s.parts; {
 		s.awaitRequest()
-		switch lower, abandoned := s.transfer(rung, sizes[rung]/float64(s.options.Parts)); {
+		switch lower, abandoned := s.transfer(rung, sizes[rung]/float64(s.parts)); {
 		case !abandoned:
 			s.enterBuffer()
 			parts++
@@ -137,15 +145,21 @@ func (s *simulation) loadSegment(segment int, policy abr.Policy) error {
 
 // requestDuration is the media that one request loads: a segment or a part.
 func (s *simulation) requestDuration() time.Duration {
-	return s.state.SegmentDuration / time.Duration(s.options.Parts)
+	return s.state.SegmentDuration / time.Duration(s.parts)
 }
 
 // awaitRequest waits until the next segment or part fits in the buffer and exists.
 func (s *simulation) awaitRequest() {
 	s.link.Wait(s.buffer() + s.requestDuration() - s.options.MaxBuffer)
-	if s.options.HoldBack > 0 {
-		s.link.Wait(s.loaded + s.requestDuration() - s.options.HoldBack - s.link.Now())
+	s.link.Wait(s.untilPublished(s.requestDuration()))
+}
+
+// untilPublished is how long it is until the next stretch of media exists.
+func (s *simulation) untilPublished(media time.Duration) time.Duration {
+	if s.options.HoldBack == 0 {
+		return 0
 	}
+	return s.loaded + media - s.options.HoldBack - s.link.Now()
 }
 
 // enterBuffer takes in the segment or part that has just arrived.
@@ -184,7 +198,7 @@ func (s *simulation) transfer(rung int, size float64) (lower int, abandoned bool
 	s.link.Request()
 	firstByte := s.link.Now()
 	left := size
-	if s.abandoner == nil {
+	if s.abandoner == nil || s.parts > 1 {
 		s.link.Receive(size)
 		left = 0
 	}

@@ -96,3 +96,37 @@ func TestScore(t *testing.T) {
 	assert.InDelta(t, 10/3.0, score.SwitchesPerMinute, 1e-9)
 	assert.InDelta(t, 1/3.0, score.StartupSeconds, 1e-9)
 }
+
+func TestLiveMediaIsNotRequestedBeforeItIsPublished(t *testing.T) {
+	policy := &scripted{}
+	playback := play(t, 30, 1e5, policy, Options{HoldBack: 6 * time.Second})
+	last := policy.states[29]
+	assert.Equal(t, 4*time.Second+playback.Startup, last.Buffer)
+	assert.Equal(t, 6*time.Second, last.MaxBuffer)
+	assert.Zero(t, last.Remaining)
+}
+
+func TestPartsEnterTheBufferOneByOneAndAreNotGivenUp(t *testing.T) {
+	policy := &scripted{rung: 1, patience: time.Millisecond}
+	playback := play(t, 3, 1e4, policy, Options{HoldBack: 1500 * time.Millisecond, Parts: 4})
+	assert.Equal(t, Playback{Rungs: []int{0, 1, 1}, Startup: 150 * time.Millisecond}, playback)
+}
+
+func TestPublishedSegmentIsLoadedWhole(t *testing.T) {
+	playback := play(t, 1, 1e4, &scripted{}, Options{HoldBack: 2 * time.Second, Parts: 4})
+	assert.Equal(t, 300*time.Millisecond, playback.Startup)
+}
+
+func TestRecutSharesBitsByTime(t *testing.T) {
+	movie := Movie{3000, []float64{1}, [][]float64{{30}, {60}, {90}}}
+	for duration, want := range map[time.Duration][]float64{
+		2 * time.Second: {20, 30, 40, 60},
+		3 * time.Second: {30, 60, 90},
+		6 * time.Second: {90},
+	} {
+		recut, err := movie.Recut(duration)
+		require.NoError(t, err)
+		assert.Equal(t, duration, recut.SegmentDuration())
+		assert.InDeltaSlice(t, want, slices.Concat(recut.SegmentSizesBits...), 1e-9)
+	}
+}
