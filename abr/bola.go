@@ -1,9 +1,15 @@
 package abr
 
-import "math"
+import (
+	"math"
+	"time"
+)
 
 // bolaStallAversion is the paper's γp: the worth of not stalling, in units of utility.
 const bolaStallAversion = 5
+
+// bolaMinBuffer is the least room in which the buffer's level can tell rungs apart.
+const bolaMinBuffer = 5 * time.Second
 
 // NewBOLA returns a [Policy] that picks by buffer level: the fuller the buffer,
 // the better the rung. It follows Spiteri, Urgaonkar and Sitaraman's BOLA-U,
@@ -26,7 +32,7 @@ func (b *bola) Choose(state State) int {
 	b.ladder.advance(state)
 	b.aim(state)
 	carried := b.ladder.highestWithin(throughputShare * cautiousBandwidth(state.Estimate))
-	if !b.ladder.has(state.Current) || isShallow(state) {
+	if !b.ladder.has(state.Current) || b.lacksRoom(state) {
 		return carried
 	}
 	best, bestScore := 0, math.Inf(-1)
@@ -45,6 +51,10 @@ func (b *bola) Choose(state State) int {
 		return max(best, carried)
 	}
 	return best
+}
+
+func (*bola) lacksRoom(state State) bool {
+	return state.MaxBuffer < bolaMinBuffer || isShallow(state)
 }
 
 // aim sets the buffer level at which the top rung is reached. It is lower near
@@ -70,7 +80,7 @@ func (b *bola) Abandon(state State, progress Progress) (int, bool) {
 	if !b.ladder.watch(state, progress) {
 		return 0, false
 	}
-	if isShallow(state) || b.gauge.pinned {
+	if b.lacksRoom(state) || b.gauge.pinned {
 		return abandonIfLate(&b.ladder, progress)
 	}
 	left := b.ladder.bitsLeft(progress)

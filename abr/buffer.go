@@ -2,12 +2,10 @@ package abr
 
 import "time"
 
-// minDeepBuffer is the least room in which the buffer's level is worth steering.
-const minDeepBuffer = 5 * time.Second
-
-// isShallow reports whether the buffer has no room to trade against quality.
+// isShallow reports whether the buffer cannot hold one segment while the next loads,
+// and so has no room to trade against quality.
 func isShallow(state State) bool {
-	return state.MaxBuffer < minDeepBuffer || state.MaxBuffer/2 < state.SegmentDuration
+	return state.MaxBuffer/2 < state.SegmentDuration
 }
 
 // bufferGauge notices a buffer that does not grow although the link has time to

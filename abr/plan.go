@@ -5,20 +5,21 @@ import (
 	"slices"
 )
 
-// A second of media is worth its rung's utility. Costs are in the same unit.
+// A second of media is worth its rung's utility. Costs are given in steps of
+// utility one, as the QoE measure of Pensieve (Mao et al., 2017) gives them in
+// segments, so they keep their weight in a plan whatever the length of its steps.
 const (
 	// stallCost is the cost of a second of stall.
-	stallCost = 10.0
-	// switchCost is the cost of changing utility by one.
-	switchCost = 6.5
-	// savedWorth is the worth of a second of buffer that outlasts the plan.
-	savedWorth = 1.1
-	// fullWorth is what a full buffer earns each second, for being ready for a
-	// slower link.
-	fullWorth = 0.08
-	// riskFall is how often the risk of an outage falls to 1/e between an empty
-	// buffer and a full one.
-	riskFall = 4.3
+	stallCost = 2.66
+	// minStallCost is its least cost, in seconds of utility one. With short segments
+	// the measure would rather stall all the time than drop a rung; viewers would not.
+	minStallCost = 8
+	// switchCost is the cost of changing utility by one. The measure charges 1 for
+	// a switch that lasts. One that noise caused is undone and so costs 2.
+	switchCost = 1.5
+	// riskFall is how often the risk of a stall that the forecast does not foresee
+	// falls to 1/e between an empty buffer and a full one.
+	riskFall = 3
 )
 
 const (
@@ -34,24 +35,14 @@ func newLink(bandwidth, spread float64) link {
 	return link{scatter / bandwidth, 1 / bandwidth, 1 / scatter / bandwidth}
 }
 
-// outlook is what a plan assumes. Times are in seconds.
-type outlook struct {
-	link    link
-	latency float64
-	risk    float64 // what an empty buffer costs each second
-	ceiling float64 // the most buffer at which a request is sent
-	step    float64 // media that one step loads
-	steps   int     // after the segment being decided
-	ends    bool    // the stream ends with them
-}
-
 // plan holds the worth of the best way to go on from each rung and buffer level,
 // found by dynamic programming backwards from the horizon.
 type plan struct {
 	outlook
-	perSecond      float64   // levels in a second of buffer
-	worth, scratch []byLevel // by the rung last loaded
-	moves          [][levels]move
+	perStall, perSwitch float64   // stallCost and switchCost, in seconds of utility one
+	perSecond           float64   // levels in a second of buffer
+	worth, scratch      []byLevel // by the rung last loaded
+	moves               [][levels]move
 }
 
 // byLevel has a spare element, so that interpolating at the top needs no branch.
@@ -71,6 +62,8 @@ type move struct {
 
 func (p *plan) solve(l *ladder, o outlook) {
 	p.outlook, p.perSecond = o, (levels-1)/o.ceiling
+	p.perStall, p.perSwitch = max(stallCost*o.step, minStallCost), switchCost*o.step
+	link := newLink(o.bandwidth, o.spread)
 	count := len(l.rungs)
 	p.worth = slices.Grow(p.worth[:0], count)[:count]
 	p.scratch = slices.Grow(p.scratch[:0], count)[:count]
@@ -79,15 +72,18 @@ func (p *plan) solve(l *ladder, o outlook) {
 	for level := range levels {
 		fullness := float64(level) / (levels - 1)
 		buffer := fullness * o.ceiling
-		safety := fullWorth*fullness - o.risk*math.Exp(-riskFall*fullness)
+		// The noisier the link, the more of the time an empty buffer spends stalled.
+		risk := p.perStall * o.spread * math.Exp(-riskFall*fullness)
+		// A second of buffer buys about a second of utility one: spent over t
+		// seconds, it raises the bitrate by 1/t and so the utility by 1/t.
 		var saved float64
 		if !o.ends {
-			saved = savedWorth * buffer
+			saved = buffer
 		}
 		for i, r := range l.rungs {
 			m := &p.moves[i][level]
-			p.load(m, &o.link, r.rate*o.step, o.step, buffer-o.latency)
-			m.reward += (r.utility + safety) * o.step
+			p.load(m, &link, r.rate*o.step, o.step, buffer-o.latency)
+			m.reward += (r.utility - risk) * o.step
 			p.worth[i][level] = saved
 		}
 	}
@@ -103,7 +99,7 @@ func (p *plan) load(m *move, link *link, size, duration, buffer float64) {
 	for i, slowness := range link {
 		left := buffer - size*slowness
 		if left < 0 {
-			m.reward += left * (stallCost / outcomes)
+			m.reward += left * p.perStall * (1.0 / outcomes)
 			left = 0
 		}
 		m.to[i] = position{index: levels - 1}
@@ -124,10 +120,10 @@ func (p *plan) stepBack(l *ladder) {
 	p.worth, p.scratch = p.scratch, p.worth
 	// The cost of a switch adds up rung by rung, so a sweep each way tries them all.
 	for i := 1; i < len(p.worth); i++ {
-		p.worth[i].allow(&p.worth[i-1], switchCost*l.distance(i, i-1))
+		p.worth[i].allow(&p.worth[i-1], p.perSwitch*l.distance(i, i-1))
 	}
 	for i := len(p.worth) - 1; i > 0; i-- {
-		p.worth[i-1].allow(&p.worth[i], switchCost*l.distance(i, i-1))
+		p.worth[i-1].allow(&p.worth[i], p.perSwitch*l.distance(i, i-1))
 	}
 }
 
@@ -167,7 +163,7 @@ func (p *plan) score(l *ladder, state *State, link link, o option) float64 {
 	p.load(&discounted, &link, o.bits*o.drain, l.duration, buffer)
 	score := l.rungs[o.rung].utility*l.duration + full.reward + p.worth[o.rung].mean(&discounted.to)
 	if l.has(state.Current) {
-		score -= switchCost * l.distance(o.rung, state.Current)
+		score -= p.perSwitch * l.distance(o.rung, state.Current)
 	}
 	return score
 }

@@ -273,6 +273,25 @@ func TestDefaultAbandonsOnlyWhatEndangersTheBuffer(t *testing.T) {
 	inTime(t, load(t, NewDefault(), midway(8, 4e6), 1.5e6, 0, 500e3), 4*time.Second, "collapsed")
 }
 
+func TestDefaultDoesNotTakeBurstsForACollapse(t *testing.T) {
+	// A steady link at just the segment's rate, read in whole TLS records.
+	const rate, size, latency = 700e3, 262500, 20 * time.Millisecond
+	state := State{
+		Rungs: declare(1), Current: 1, Estimate: Estimate{Bandwidth: rate, Latency: latency, Spread: 0.01},
+		Buffer: 4500 * time.Millisecond, MaxBuffer: 9 * time.Second, SegmentDuration: 3 * time.Second,
+	}
+	policy := NewDefault()
+	policy.Choose(state)
+	progress := Progress{Rung: 1, Total: size, Latency: latency}
+	for progress.Received < size {
+		progress.Elapsed += 100 * time.Millisecond
+		state.Buffer -= 100 * time.Millisecond
+		progress.Received = int64(rate/8*(progress.Elapsed-latency).Seconds()) / burstBytes * burstBytes
+		_, abandon := policy.(Abandoner).Abandon(state, progress)
+		require.False(t, abandon, "after %v", progress.Elapsed)
+	}
+}
+
 func TestAnyStateGetsAValidAnswer(t *testing.T) {
 	count := rapid.SampledFrom([]int64{-1, 0, 1, 1e5, 1e6, 1e7, math.MaxInt64})
 	rate := rapid.SampledFrom([]float64{-1, 0, 1e-300, 0.2, 1e6, 1e300, math.Inf(1), math.NaN()})

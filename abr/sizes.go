@@ -1,5 +1,7 @@
 package abr
 
+import "math"
+
 const (
 	// sizeMemory is the share of the evidence on sizes that outlives a segment.
 	sizeMemory = 0.97
@@ -51,3 +53,6 @@ func (h *sizeHistory) correct(rung int, declared float64) float64 {
 	rate := declared * ratio
 	return max(rate, min(rate+audioAllowance, declared))
 }
+
+// blend goes a share of the way from one value to another, on a logarithmic scale.
+func blend(from, to, share float64) float64 { return from * math.Pow(to/from, share) }
