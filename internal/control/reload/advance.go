@@ -99,6 +99,9 @@ func Rejoin(previous *Window, next *playlist.Media, now time.Time) *Window {
 // full window shows to have left before.
 func rejoinAfter(previous, run *Window, now time.Time) *Window {
 	w, expired, length := Rejoin(previous, run.Media, now), run.First, run.Origin.Offset()
+	if first := run.At(run.First); first != nil && first.Gap {
+		return w // Only padding has left the window: see walk.Request.Padding.
+	}
 	possible := uint64(now.Sub(previous.Observed) / run.meanDuration())
 	if number := run.MediaSequence; number > 1 && number <= possible && len(run.Segments) >= len(previous.Segments) {
 		// Servers count from zero or from one.

@@ -15,8 +15,16 @@ import (
 var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
 // live returns a playlist of 2-second segments. Among their names, "|" is a
-// discontinuity and "@N" a date N seconds after the epoch.
+// discontinuity, "@N" a date N seconds after the epoch, "gap" a gap, and what begins
+// with "#" a tag.
 func live(t *testing.T, sequence int, names string) *playlist.Media {
+	t.Helper()
+	parsed, err := playlist.Parse([]byte(liveText(t, sequence, names)), playlist.Options{URL: "http://origin.test/live.m3u8"})
+	require.NoError(t, err)
+	return parsed.(*playlist.Media)
+}
+
+func liveText(t *testing.T, sequence int, names string) string {
 	t.Helper()
 	text := fmt.Sprintf("#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXT-X-MEDIA-SEQUENCE:%d\n", sequence)
 	for name := range strings.FieldsSeq(names) {
@@ -27,13 +35,16 @@ func live(t *testing.T, sequence int, names string) *playlist.Media {
 			after, err := time.ParseDuration(name[1:] + "s")
 			require.NoError(t, err)
 			text += "#EXT-X-PROGRAM-DATE-TIME:" + epoch.Add(after).Format(time.RFC3339Nano) + "\n"
+		case '#':
+			text += name + "\n"
 		default:
+			if name == "gap" {
+				text += "#EXT-X-GAP\n"
+			}
 			text += "#EXTINF:2,\n" + name + "\n"
 		}
 	}
-	parsed, err := playlist.Parse([]byte(text), playlist.Options{URL: "http://origin.test/live.m3u8"})
-	require.NoError(t, err)
-	return parsed.(*playlist.Media)
+	return text
 }
 
 func TestAdvance(t *testing.T) {

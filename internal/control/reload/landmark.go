@@ -102,6 +102,13 @@ func (l landmark) mayLag(w *Window, unrelated bool) bool {
 	return !young && behind <= int64((l.absence+maxLagTargets*w.Target())/w.meanDuration())
 }
 
+// bornSince reports whether a playlist without dates begins a stream, and holds no
+// more than could have been published since the landmark was. nginx-rtmp numbers and
+// names a new run just like the last, so that nothing else tells it from an old copy.
+func (l landmark) bornSince(w *Window) bool {
+	return !w.Dated() && len(w.Segments) > 0 && w.MediaSequence <= 1 && w.Duration() <= l.absence+w.Target()/2
+}
+
 // Identity lets a later run recognise a segment. It holds no URL. Any field may be
 // zero, as all are in what the first release wrote.
 type Identity struct {

@@ -77,12 +77,17 @@ type tracker struct {
 	fresh      time.Time              // when window was last loaded
 	plainUntil time.Time              // no directives before then
 	failures   int
-	// odd is the previous reload if it did not follow window, and oddCount the
-	// number of such reloads in a row.
-	odd        *Window
-	oddCount   int
-	oddRestart bool // it looked like a restart
+	odd        oddRun
 	grew       bool // some reload has brought more
+}
+
+// oddRun is the latest reloads, if they follow each other but not the tracker's
+// window. They are old copies, or a new run of the encoder.
+type oddRun struct {
+	window  *Window // the newest of them
+	count   int
+	restart bool // the newest looked like a restart
+	newborn bool // see landmark.bornSince; it is judged by the first
 }
 
 // Track loads a playlist, and reloads it until it ends or ctx does. It never
@@ -128,7 +133,7 @@ func (t *tracker) directives() directives {
 	switch {
 	case t.window == nil && t.Report != nil && t.failures == 0:
 		next = directives{block: true, sequence: t.Report.LastSequence, part: t.Report.LastPart}
-	case t.window == nil || !t.window.Live() || t.failures > 0 || t.oddCount > 0 || time.Now().Before(t.plainUntil):
+	case t.window == nil || !t.window.Live() || t.failures > 0 || t.odd.count > 0 || time.Now().Before(t.plainUntil):
 	default:
 		if t.canBlock() {
 			next = blockForNext(t.window.Media, t.Parts)
@@ -322,28 +327,28 @@ func (t *tracker) settleEnd(first bool, now time.Time) bool {
 func (t *tracker) follow(media *playlist.Media, now time.Time) (*Window, Relation) {
 	next, relation := Advance(t.window, media, now)
 	candidate, consistent, grew := &Window{Media: media, Observed: now}, false, false
-	if t.odd != nil {
-		moved, how := Advance(t.odd, media, now)
+	if t.odd.window != nil {
+		moved, how := Advance(t.odd.window, media, now)
 		if consistent = how == Follows; consistent {
-			candidate, grew = moved, endsBefore(t.odd, moved)
+			candidate, grew = moved, endsBefore(t.odd.window, moved)
 		}
 	}
-	if t.oddRestart && consistent && candidate.namesHold && (relation == Replaced || next.First > t.window.Next()) {
+	if t.odd.restart && consistent && candidate.namesHold && (relation == Replaced || next.First > t.window.Next()) {
 		relation = Restarted // The new run has grown until its numbers look like the old one's.
 	}
 	if relation != Stale && relation != Restarted {
-		t.odd, t.oddCount, t.oddRestart = nil, 0, false
+		t.odd = oddRun{}
 		return next, relation
 	}
 	if !consistent {
-		t.oddCount = 0
+		t.odd = oddRun{newborn: landmarkOf(t.window, now).bornSince(candidate)}
 	}
-	t.odd, t.oddCount, t.oddRestart = candidate, t.oddCount+1, relation == Restarted
-	confirmed := relation == Restarted && t.oddCount >= confirmations || relation == Stale && grew
-	if !confirmed || t.lags(media, relation, now) {
+	t.odd.window, t.odd.count, t.odd.restart = candidate, t.odd.count+1, relation == Restarted
+	confirmed := relation == Restarted && t.odd.count >= confirmations || relation == Stale && grew
+	if !confirmed || !t.odd.newborn && t.lags(media, relation, now) {
 		return t.window, Stale
 	}
-	t.odd, t.oddCount, t.oddRestart = nil, 0, false
+	t.odd = oddRun{}
 	return rejoinAfter(t.window, candidate, now), Restarted
 }
 
