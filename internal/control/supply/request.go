@@ -98,6 +98,10 @@ func (q Requester) Advance(c Conditions) bool {
 	if next == nil {
 		return false
 	}
+	if next.Padding() {
+		r.cursor.Omit(next)
+		return true
+	}
 	if middle := next.Position.Add(next.Duration / 2); s.config.SkipAdBreaks || s.config.SkipSegment != nil {
 		if s.listing.Live() && s.listing.window.Edge() < middle {
 			return false // Only the main playlist knows whether this is an ad.

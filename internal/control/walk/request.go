@@ -105,3 +105,10 @@ func (r *Request) Before() (Mark, bool) {
 	}
 	return Mark{Playlist: r.Playlist, ID: r.ID - 1, Position: w.StartOf(earlier)}, true
 }
+
+// Padding reports whether the request is one of the gaps with which a server fills
+// the window of a stream that has restarted, as MediaMTX does. They stand for no
+// time that has passed.
+func (r *Request) Padding() bool {
+	return r.Segment.Gap && r.Tagged && !r.Segment.Discontinuity && r.Window.Live() && r.Origin < AfterGaps(r.Window, r.Window.Origin)
+}
