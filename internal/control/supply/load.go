@@ -31,6 +31,7 @@ type Load struct {
 	runs     handover
 	size     int64 // expected, in bytes
 	counted  bool  // Rendition.Arrived has given it
+	begun    bool  // Take has given some of its bytes
 }
 
 // Loading reports whether the transfer is under way.
@@ -56,6 +57,7 @@ func (l *Load) Take() (*load.Result, error) {
 	}
 	done := l.task.Done()
 	if result := l.runs.take(done); result != nil || !done {
+		l.begun = l.begun || result != nil
 		return result, nil
 	}
 	return nil, l.task.Err()

@@ -155,9 +155,18 @@ func (r *Rendition) Settle(outcome walk.Outcome) {
 // slotIn corrects the IDs before a segment that has been put into the cursor's
 // playlist, and reports whether that segment is still to be loaded.
 func (r *Rendition) slotIn(id int64, duration time.Duration) bool {
-	if head := r.Head(); head != nil && head.Playlist == r.Mark().Playlist && head.ID <= id {
+	precedes := func(l *Load, id int64) bool { return l != nil && l.Playlist == r.Mark().Playlist && l.ID <= id }
+	// A load whose first bytes have been used must go on, or they would be used twice.
+	var begun []*Load
+	if head := r.Head(); head != nil && head.begun {
+		if begun, r.loads = []*Load{head}, r.loads[1:]; precedes(head, id) {
+			head.ID, head.Position = head.ID-1, head.Position.Add(-duration)
+		}
+	}
+	if precedes(r.Head(), id+1) {
 		r.withdraw()
 	}
+	r.loads = append(begun, r.loads...)
 	return r.cursor.SlotIn(id, duration)
 }
 
