@@ -74,6 +74,8 @@ func recordReconnect(t *testing.T, source *broadcast, server testtool.LiveServer
 		}
 	}
 	assertWholeOrTold(t, published, saved, result.Holes)
+	assert.False(t, slices.ContainsFunc(result.Holes, func(hole download.Hole) bool { return !hole.Loss() && hole.Position > 0 }),
+		"the padding of the second run is in the file: %+v", result.Holes)
 }
 
 // recordDuration records a muxer that has just begun, and so pads its window with gaps.
