@@ -30,6 +30,9 @@ type Reader struct {
 	demuxer demux.Demuxer // nil before a segment that does not follow the last
 	format  demux.Format
 	init    []byte
+	// spare is the demuxer of a segment of one picture, which has been flushed. The
+	// next segment may go on with that picture's group, so it is used again.
+	spare demux.Demuxer
 
 	current *arrival // the segment that has yet to come whole, or nil
 	last    *arrival // the newest that has been accepted; the demuxer may hold its last frames
@@ -185,10 +188,7 @@ func (r *Reader) demux(result *load.Result) error {
 	}
 	var err error
 	if a.bytes += len(result.Data); a.bytes > 0 && r.demuxer == nil {
-		var fresh demux.Demuxer
-		if fresh, err = NewDemuxer(result, a.Wants.Program, append(slices.Clip(a.AudioLayouts), a.VideoFormat)...); err == nil {
-			r.demuxer, r.format, r.init = fresh, result.Format, result.Init
-		}
+		err = r.startDemuxer(result)
 	}
 	if a.bytes > 0 && err == nil {
 		err = r.demuxer.Demux(demux.Input{Data: result.Data, More: result.More, Key: result.Key, Part: a.Part, IFrame: a.IFrames}, batch)
@@ -198,6 +198,17 @@ func (r *Reader) demux(result *load.Result) error {
 		return err
 	}
 	a.take(batch, lease, result)
+	return nil
+}
+
+func (r *Reader) startDemuxer(result *load.Result) (err error) {
+	a, demuxer := r.current, r.spare
+	if r.spare = nil; demuxer == nil || result.Format != r.format || !bytes.Equal(result.Init, r.init) {
+		if demuxer, err = NewDemuxer(result, a.Wants.Program, append(slices.Clip(a.AudioLayouts), a.VideoFormat)...); err != nil {
+			return err
+		}
+	}
+	r.demuxer, r.format, r.init = demuxer, result.Format, result.Init
 	return nil
 }
 
@@ -250,7 +261,10 @@ func (r *Reader) end(reading *Reading, format demux.Format) {
 	switch {
 	case a.empty:
 		// A segment of one picture looks empty while the demuxer holds that back.
-		reading.End = r.flush()
+		demuxer := r.demuxer
+		if reading.End = r.flush(); a.flushedAV && !a.IFrames {
+			r.spare = demuxer
+		}
 		if reading.Empty = !a.flushedAV; reading.Empty && !a.undecodable {
 			reading.End.Problems = append(reading.End.Problems, demux.Problem{Code: EmptySegment, Message: "the segment has no audio or video frames"})
 		}
@@ -304,7 +318,7 @@ func (r *Reader) flush() Remainder {
 // frames that are whole, if some have been given out already.
 func (r *Reader) Close() Remainder {
 	a := r.current
-	if r.current = nil; a == nil {
+	if r.current, r.spare = nil, nil; a == nil {
 		return r.flush()
 	}
 	defer a.drop()
@@ -330,7 +344,8 @@ func (r *Reader) Reset() {
 	if r.current != nil {
 		r.current.drop()
 	}
-	r.current, r.last, r.demuxer, r.format, r.init, r.router.tracks = nil, nil, nil, demux.Unknown, nil, nil
+	r.current, r.last, r.router.tracks = nil, nil, nil
+	r.demuxer, r.spare, r.format, r.init = nil, nil, demux.Unknown, nil
 }
 
 // Reselect lets the audio tracks be chosen anew, after the wishes have changed.
