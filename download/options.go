@@ -47,7 +47,7 @@ type Options struct {
 	//
 	// These are overwritten, whatever you set:
 	//
-	//   - Unpaced and NoLowLatency are true.
+	//   - Unpaced and NoLowLatency are true, and KeyframeInterval is zero.
 	//   - NoInterstitials is the opposite of Interstitials.
 	//   - Continuous is the same as Follow.
 	//   - OnCheckpoint is never called and Resume is ignored. A download resumes
@@ -217,7 +217,8 @@ func (o *Options) setDefaults(kind format) {
 	}
 	p := &o.Player
 	p.Unpaced, p.NoLowLatency, p.NoInterstitials = true, true, !o.Interstitials
-	p.OnCheckpoint, p.Resume, p.Continuous = nil, nil, o.Follow
+	p.OnCheckpoint, p.Resume, p.Continuous, p.KeyframeInterval = nil, nil, o.Follow, 0
+	o.Wait, p.Wait = cmp.Or(o.Wait, p.Wait), 0
 	p.Concurrency = cmp.Or(max(p.Concurrency, 0), 8)
 	p.MaxBuffer = cmp.Or(p.MaxBuffer, 10*time.Minute)
 	p.MaxBufferBytes = cmp.Or(p.MaxBufferBytes, 32<<20)

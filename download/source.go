@@ -11,7 +11,6 @@ import (
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
-	"github.com/hlsplay/hlsplay/internal/pace"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )
@@ -77,49 +76,21 @@ func (s *source) checkStart(main *playlist.Media) error {
 	return nil
 }
 
-var errNotBegun = errors.New("the playlist lists no segment yet")
-
 func (s *source) checkBegun(main *playlist.Media) error {
 	if (s.wait != 0 || s.player.Continuous) && len(main.Segments) == 0 {
-		return errNotBegun
+		return reload.ErrNotBegun
 	}
 	return nil
 }
 
 // await calls open until the stream has begun, for as long as [Options.Wait] allows.
 func (s *source) await(ctx context.Context, open func() error) error {
-	const longestPause = 5 * time.Second
-	deadline := time.Now().Add(s.wait)
-	for pause := time.Second; ; pause = min(pause+pause/4, longestPause) {
-		err := open()
-		if err == nil || s.wait == 0 || ctx.Err() != nil || !notBegun(err) {
-			return err
-		}
-		var asked time.Duration
-		if refusal, ok := errors.AsType[*fetch.Error](err); ok {
-			asked = refusal.RetryAfter
-		}
-		if left := time.Until(deadline); s.wait > 0 {
-			if pause = min(pause, left); left <= asked {
-				return fmt.Errorf("the stream has not begun within %v: %w", s.wait, err)
-			}
-		}
+	return reload.Await(ctx, s.wait, open, func(err error) {
 		if !s.waited {
 			s.waited = true
 			s.notice("waiting for the stream to begin: %v", err)
 		}
-		if !pace.Sleep(ctx, max(pause, asked)) {
-			return ctx.Err()
-		}
-	}
-}
-
-// notBegun reports whether an error is one that origins give before a stream starts.
-func notBegun(err error) bool {
-	if failure, ok := errors.AsType[*fetch.Error](err); ok {
-		return failure.Temporary() || failure.Status != 0 && failure.Status != http.StatusUnauthorized
-	}
-	return errors.Is(err, errNotBegun) || errors.Is(err, reload.ErrEmpty) || errors.Is(err, playlist.ErrNotPlaylist)
+	})
 }
 
 // playerOptions returns the options with which to open the stream. saved is the

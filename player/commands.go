@@ -18,6 +18,7 @@ func (c controls) seek(to target) {
 	}
 	e.breaks.seek(e.position(), e.presenter.playhead.State() != playout.Starting)
 	e.presenter.playhead.Follow(to.kind == walk.AtLive)
+	e.primary.start.carryDuration()
 	if e.trick != nil {
 		e.primary.seek(to)
 		c.startTrick(e.primary.progress.origin)
@@ -49,12 +50,33 @@ func (c controls) setRate(rate float64) {
 	}
 }
 
-// reselect applies a change of the options that choose renditions.
+// reselect applies a change of the options that choose renditions. The new ones
+// are on trial until each has given a segment.
 func (c controls) reselect(change func(*choices)) {
-	e := c.e
-	wanted := e.primary.choices
-	hadVideo := wanted.video.Mode != SelectNone
+	primary := c.e.primary
+	wanted, old := primary.choices, primary.supply.Plan()
+	if onTrial, _ := primary.supply.OnTrial(); !onTrial {
+		c.e.proven = wanted
+	}
 	change(&wanted)
+	c.apply(wanted)
+	primary.supply.Try(old)
+}
+
+// undoFailedSelection goes back to the choices that have played, if a rendition
+// that is on trial has failed.
+func (c controls) undoFailedSelection() {
+	primary := c.e.primary
+	if _, refusal := primary.supply.OnTrial(); refusal != nil {
+		primary.warn(WarnNoSuchRendition, primary.progress.playhead, "the selection is undone, as its rendition cannot be had: "+publicError(refusal).Error())
+		primary.supply.EndTrial()
+		c.apply(c.e.proven)
+	}
+}
+
+func (c controls) apply(wanted choices) {
+	e := c.e
+	hadVideo := e.primary.choices.video.Mode != SelectNone
 	for _, p := range append([]*pipeline{e.primary}, e.breaks.pipelines()...) {
 		p.reselect(wanted)
 	}

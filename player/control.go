@@ -118,7 +118,9 @@ func (p *Player) SelectVideo(selection Selection) {
 	_ = p.command(func(c controls) { c.reselect(func(wanted *choices) { wanted.video = selection }) })
 }
 
-// SelectAudio changes the audio. The old audio plays until the new has loaded.
+// SelectAudio changes the audio. The old audio plays until the new has loaded. If
+// the new cannot be had, the old goes on, and a [WarnNoSuchRendition] tells why.
+// The same holds for the other Select methods.
 func (p *Player) SelectAudio(selection Selection) {
 	_ = p.command(func(c controls) { c.reselect(func(wanted *choices) { wanted.audio = selection }) })
 }

@@ -26,6 +26,7 @@ type engine struct {
 	breaks    *breaks
 	trick     *trickPlay // nil in normal play
 	presenter *presenter
+	proven    choices // to go back to if a selection fails
 
 	onCheckpoint func([]byte) error
 	resumed      bool
@@ -59,7 +60,9 @@ func openEngine(ctx context.Context, src string, options Options) (_ *engine, er
 		e.breaks = newBreaks(e.env, e.primary, e.presenter, sessionID, options.NoInterstitials)
 		err = e.awaitPlaylists(ctx)
 	}
-	e.flush()
+	if e.flush(); err == nil && options.Wait != 0 {
+		err = e.primary.checkBegun()
+	}
 	opened = err == nil
 	return e, err
 }
@@ -175,6 +178,7 @@ func (e *engine) step() {
 	for _, command := range commands {
 		command(controls{e})
 	}
+	controls{e}.undoFailedSelection()
 	e.primary.step()
 	if e.trick == nil {
 		e.breaks.step()
@@ -290,6 +294,9 @@ func (e *engine) deliver(ctx context.Context) (again bool, err error) {
 
 // write delivers a pipeline's next sample.
 func (e *engine) write(from *pipeline) error {
+	if from.skipUnsampled() {
+		return nil
+	}
 	sample := e.presenter.take(from, from == e.primary)
 	e.presenter.position.Store(int64(e.position()))
 	if err := e.presenter.write(); err != nil {

@@ -41,6 +41,7 @@ type settings struct {
 	limits                  walk.Limits
 	unpaced, cmcd           bool
 	latency, subtitleOffset time.Duration
+	keyframeInterval        time.Duration
 }
 
 // tempo is what loading needs to know of playback.
@@ -56,7 +57,7 @@ type tempo struct {
 // newEnvironment takes options that have their defaults. wake asks for a step.
 func newEnvironment(ctx context.Context, entry string, o *Options, sessionID string, wake func()) (*environment, error) {
 	env := &environment{
-		tasks: task.NewGroup(ctx, wake), link: link{estimator: o.Estimator}, tempo: tempo{speed: 1},
+		tasks: task.NewGroup(ctx, wake), link: link{estimator: o.Estimator, estimate: o.Estimator.Estimate()}, tempo: tempo{speed: 1},
 		events: outbox{onEvent: o.OnEvent, logger: o.Logger},
 	}
 	env.step.Begin(time.Now())
@@ -67,6 +68,7 @@ func newEnvironment(ctx context.Context, entry string, o *Options, sessionID str
 		},
 		limits:  walk.Limits{Concurrency: o.Concurrency, MaxBuffer: o.MaxBuffer, MaxBytes: o.MaxBufferBytes},
 		unpaced: o.Unpaced, cmcd: o.CMCD != nil, latency: o.Latency, subtitleOffset: o.SubtitleOffset,
+		keyframeInterval: o.KeyframeInterval,
 	}
 	reach := supply.OriginOptions{
 		Fetch: o.Fetch, Strict: o.Strict, Refresh: o.Refresh,

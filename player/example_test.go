@@ -93,3 +93,54 @@ func ExampleOptions_events() {
 	// 2s missing at 4s
 	// <nil>
 }
+
+// Thumbnails: one keyframe every 20 seconds, from 3 of the 30 segments.
+func ExampleOptions_keyframeInterval() {
+	origin := hlstest.NewOrigin()
+	defer origin.Close()
+	url := origin.AddStream("show", hlstest.Stream{Duration: time.Minute})
+
+	ctx := context.Background()
+	p, err := player.Open(ctx, url, player.Options{KeyframeInterval: 20 * time.Second, Fetch: fetch.Options{HTTPClient: origin.Client()}})
+	if err != nil {
+		log.Print(err)
+		return
+	}
+	defer p.Close()
+	err = p.Run(ctx, media.SinkFunc(func(sample media.Sample) error {
+		fmt.Println("keyframe at", sample.Time())
+		return nil
+	}))
+	fmt.Println(p.Stats().Segments, "segments loaded, error:", err)
+	// Output:
+	// keyframe at 0s
+	// keyframe at 20s
+	// keyframe at 40s
+	// 3 segments loaded, error: <nil>
+}
+
+// A player that is started before the broadcast.
+func ExampleOptions_wait() {
+	origin := hlstest.NewOrigin()
+	defer origin.Close()
+	url := origin.AddStream("show", hlstest.Stream{})
+	origin.Inject(hlstest.Rule{Path: "*", Count: 1}, hlstest.Status(404))
+
+	p, err := player.Open(context.Background(), url, player.Options{
+		Wait: time.Hour, Fetch: fetch.Options{HTTPClient: origin.Client()},
+		OnEvent: func(event player.Event) {
+			if _, failed := event.(player.RequestFailed); failed {
+				fmt.Println("not on air yet")
+			}
+		},
+	})
+	if err != nil {
+		log.Print(err)
+		return
+	}
+	defer p.Close()
+	fmt.Println("on air")
+	// Output:
+	// not on air yet
+	// on air
+}

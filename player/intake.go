@@ -2,6 +2,7 @@ package player
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
@@ -60,7 +61,9 @@ type readOutcome struct {
 	// judged is set if the reader has judged the start of a segment, and
 	// needsKeyframe if that sends a seek further back.
 	judged, needsKeyframe bool
-	unmet                 []string
+	// hasKeyframe is set if the samples read have one, and ended if they end a segment.
+	hasKeyframe, ended bool
+	unmet              []string
 }
 
 // read passes on the next bytes of the first load, or deals with its failure.
@@ -98,8 +101,11 @@ func (in *intake) read(wants extract.Wants, seek *extract.Seek, accepted func(),
 	if reading.Opens {
 		accepted()
 	}
+	hasKeyframe := slices.ContainsFunc(reading.Runs, func(run *demuxed.Run) bool {
+		return run.Video() != nil && demuxed.FirstKeyframe(run.Video().Samples) >= 0
+	})
 	in.use(l, &reading, loaded, more)
-	return readOutcome{goesOn: true, judged: reading.Opens && (more || loaded.Transfer.Size > 0), unmet: reading.Unmet}
+	return readOutcome{goesOn: true, hasKeyframe: hasKeyframe, ended: !more, judged: reading.Opens && (more || loaded.Transfer.Size > 0), unmet: reading.Unmet}
 }
 
 // begin tells the placer and the reader about a segment whose first bytes have come.
@@ -119,13 +125,17 @@ func (in *intake) begin(l *supply.Load, format demux.Format, wants extract.Wants
 
 // link tells the placer how a load follows the one before.
 func (in *intake) link(l *supply.Load, notify func(supply.Notice)) {
-	if l.Tagged || l.Switched || l.Lost > 0 {
+	if l.Tagged || l.Switched || l.Lost > 0 || l.Unwanted > 0 {
 		in.close()
 	}
 	if l.Lost > 0 {
 		notify(supply.Missing{Source: l.Source, Position: l.Position.Add(-l.Lost), Duration: l.Lost, Err: ErrLeftWindow})
 		in.input.Skip(l.Lost)
 		l.Lost = 0 // The request may be made again.
+	}
+	if l.Unwanted > 0 {
+		in.input.Skip(l.Unwanted)
+		l.Unwanted = 0
 	}
 	if l.Tagged {
 		in.input.Break()
@@ -178,7 +188,14 @@ func (in *intake) complete(remainder extract.Remainder) {
 
 func (in *intake) report(l *supply.Load, problems []demux.Problem) {
 	for _, problem := range problems {
-		in.env.events.add(Warning{WarningCode(problem.Code), streamOf(l.Source), fetch.Redact(l.URL()), l.Position.Offset(), problem.Message})
+		in.warn(Warning{WarningCode(problem.Code), streamOf(l.Source), fetch.Redact(l.URL()), l.Position.Offset(), problem.Message})
+	}
+}
+
+// warn tells of a fault, but not of pictures before a keyframe if only keyframes are wanted.
+func (in *intake) warn(warning Warning) {
+	if warning.Code != WarnUndecodableStart || in.env.settings.keyframeInterval <= 0 {
+		in.env.events.add(warning)
 	}
 }
 
@@ -226,7 +243,7 @@ func (in *intake) settle(outcome assemble.Outcome) {
 		in.rendition.Settle(walk.Outcome{Request: in.lastSwitch, Kind: walk.Accepted, Shift: outcome.Shift})
 	default:
 		segment := outcome.Segment
-		in.env.events.add(Warning{WarningCode(outcome.Fault.Kind), in.stream(), fetch.Redact(segment.URL), segment.Position.Offset(), outcome.Fault.Message})
+		in.warn(Warning{WarningCode(outcome.Fault.Kind), in.stream(), fetch.Redact(segment.URL), segment.Position.Offset(), outcome.Fault.Message})
 	}
 }
 

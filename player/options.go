@@ -26,6 +26,11 @@ type Options struct {
 	// Refresh returns a new entry URL when the stream's URLs have expired. If it
 	// is nil, the old entry URL is loaded again.
 	Refresh func(ctx context.Context) (string, error)
+	// Wait is how long Open waits for a stream that has not begun: one whose
+	// playlist is absent or empty, or whose server does not answer. It asks again
+	// every one to five seconds, and tells each failure in a [RequestFailed] event.
+	// A negative value waits until the context ends.
+	Wait time.Duration
 	// CMCD, if set, sends Common Media Client Data with each request.
 	CMCD *CMCD
 
@@ -37,7 +42,8 @@ type Options struct {
 	MaxBandwidth        int64
 	// SupportsCodec rules out a variant if it rejects one of its CODECS.
 	SupportsCodec func(codec string) bool
-	// Video, Audio and Subtitles choose among alternative renditions.
+	// Video, Audio and Subtitles choose among alternative renditions. With no video
+	// selected and no Variant, it adapts among the variants that load none, if any.
 	Video, Audio, Subtitles Selection
 	// Program is the number of the program to play, where a variant's MPEG-TS has
 	// several. The default is the first that is on air.
@@ -46,16 +52,24 @@ type Options struct {
 	// that lacks X-TIMESTAMP-MAP.
 	SubtitleOffset time.Duration
 	// Estimator and Policy adapt the variant to the link. Each belongs to one
-	// player. The defaults are abr.NewEstimator and abr.NewDefault.
+	// player at a time. What the estimator knows already guides the first variant.
+	// The defaults are abr.NewEstimator and abr.NewDefault.
 	Estimator abr.Estimator
 	Policy    abr.Policy
 
 	// Unpaced delivers samples as fast as the sink takes them.
 	Unpaced bool
-	// Duration ends playback after so much media. Zero plays to the end. On VOD,
-	// after a Seek before Run, it counts by the playlist's durations as the seek does,
-	// so that ranges which touch have every picture once.
+	// Duration ends playback when that much of the primary content has been played.
+	// What a seek jumps over does not count. Zero plays to the end. On VOD, it counts
+	// by the playlist's durations as a seek does, so that ranges which touch have
+	// every picture once.
 	Duration time.Duration
+	// KeyframeInterval, if positive, delivers nothing but one keyframe for each
+	// interval of that length, as for thumbnails or image analysis. It needs no
+	// I-frame playlist, and loads only the first segment that begins in each
+	// interval, or as many as it takes to meet a keyframe. It implies Unpaced,
+	// NoLowLatency and NoInterstitials, and no audio or subtitles.
+	KeyframeInterval time.Duration
 	// MaxBuffer and MaxBufferBytes bound the read-ahead. The defaults are 30
 	// seconds and 192 MiB. One segment of each rendition is always allowed.
 	MaxBuffer      time.Duration
@@ -184,6 +198,10 @@ func (o Options) withDefaults() Options {
 	o.MaxBufferBytes = cmp.Or(max(o.MaxBufferBytes, 0), 192<<20)
 	o.Concurrency = cmp.Or(max(o.Concurrency, 0), 4)
 	o.CatchUpRate = max(cmp.Or(o.CatchUpRate, 1.1), 1)
+	if o.KeyframeInterval > 0 {
+		o.Unpaced, o.NoLowLatency, o.NoInterstitials = true, true, true
+		o.Audio, o.Subtitles = Selection{Mode: SelectNone}, Selection{Mode: SelectNone}
+	}
 	if o.Estimator == nil {
 		o.Estimator = abr.NewEstimator()
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/abr"
 	"github.com/hlsplay/hlsplay/internal/control/choice"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/control/supply"
 	"github.com/hlsplay/hlsplay/internal/control/walk"
 	"github.com/hlsplay/hlsplay/internal/listed"
@@ -14,6 +15,7 @@ import (
 	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
 	"github.com/hlsplay/hlsplay/internal/playback/extract"
 	"github.com/hlsplay/hlsplay/internal/playback/queue"
+	"github.com/hlsplay/hlsplay/media"
 )
 
 const (
@@ -68,7 +70,7 @@ func newPipeline(env *environment, entry supply.Entry, interstitial string, want
 	}
 	p.progress = newProgress(p.supply, p.placer, p.tracks, env.settings.latency)
 	p.start = start{supply: p.supply, progress: p.progress, pending: new(target)}
-	p.scheduler = scheduler{env: env, supply: p.supply, progress: p.progress, adapter: choice.NewAdapter(policy)}
+	p.scheduler = scheduler{env: env, supply: p.supply, progress: p.progress, adapter: choice.NewAdapter(policy), sampler: walk.NewSampler(env.settings.keyframeInterval)}
 	p.scheduler.chooseFirst()
 	p.follow(false)
 	p.applyChoices()
@@ -252,6 +254,9 @@ func (p *pipeline) ingestHead(in *intake) bool {
 	for _, unmet := range outcome.unmet {
 		p.warn(WarnNoSuchRendition, p.progress.playhead, unmet)
 	}
+	if in == p.main() && p.scheduler.sampler.Read(&l.Request, outcome.hasKeyframe, outcome.ended) {
+		in.rendition.Settle(walk.Outcome{Request: l.Request, Kind: walk.NeedNext})
+	}
 	if in == p.main() && outcome.judged {
 		if earlier, goesBack := p.start.judged(&l.Request, outcome.needsKeyframe); goesBack {
 			p.restart(earlier.start)
@@ -335,6 +340,7 @@ func (p *pipeline) schedule() {
 // restart drops all media, and leaves the renditions unplaced.
 func (p *pipeline) restart(begin queue.Start) {
 	p.supply.Restart()
+	p.scheduler.sampler.Restart()
 	for _, in := range p.intakes {
 		in.reset()
 	}
@@ -380,6 +386,27 @@ func (p *pipeline) expectsMore() bool {
 // arriving reports whether some segment is being played while it comes.
 func (p *pipeline) arriving() bool {
 	return slices.ContainsFunc(p.intakes, func(in *intake) bool { return in.current != nil })
+}
+
+// checkBegun fails if the main playlist has nothing to play yet.
+func (p *pipeline) checkBegun() error {
+	if len(p.progress.window().Segments) == 0 {
+		return fmt.Errorf("playlist %s: %w", p.main().stream().URL, reload.ErrNotBegun)
+	}
+	return nil
+}
+
+// skipUnsampled drops the next sample if only some keyframes are wanted and it is
+// none of those, and reports whether it has.
+func (p *pipeline) skipUnsampled() bool {
+	sampler, next := &p.scheduler.sampler, p.tracks.Peek()
+	if !sampler.Active() || next.Track.ID.Kind == media.Video && next.IsKeyframe() && sampler.Show(next.Track.Skew.Listed(next.PTS)) {
+		return false
+	}
+	sample := p.tracks.Pop()
+	p.progress.playhead = max(p.progress.playhead, sample.DTS)
+	p.placer.Retire(sample.Track.Segment)
+	return true
 }
 
 func (p *pipeline) noMedia() error {

@@ -8,6 +8,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/control/choice"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/playlist"
 )
@@ -23,7 +26,15 @@ type Player struct {
 // Open loads the playlists of the stream at src, a URL or a local path, but no
 // media yet. ctx bounds only the opening. Close the player when done with it.
 func Open(ctx context.Context, src string, options Options) (*Player, error) {
-	e, err := openEngine(ctx, src, options.withDefaults())
+	options = options.withDefaults()
+	var e *engine
+	events := outbox{onEvent: options.OnEvent, logger: options.Logger}
+	err := reload.Await(ctx, options.Wait, func() (err error) {
+		e, err = openEngine(ctx, src, options)
+		return err
+	}, func(err error) {
+		events.tell(ctx, RequestFailed{Stream: Stream{Role: Role(choice.Entry), URL: fetch.Redact(src)}, Err: err, Retrying: true})
+	})
 	if err != nil {
 		return nil, err
 	}

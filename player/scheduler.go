@@ -26,6 +26,7 @@ type scheduler struct {
 	supply   *supply.Supply
 	progress *progress
 	adapter  *choice.Adapter
+	sampler  walk.Sampler
 }
 
 func (s *scheduler) selector() *choice.Selector { return s.supply.Catalog().Selector() }
@@ -247,6 +248,9 @@ func (s *scheduler) choiceAt(position listed.Time, duration time.Duration, lastS
 func (s *scheduler) conditions(in *intake) supply.Conditions {
 	c := supply.Conditions{Buffered: s.progress.buffered(), Text: in.isText()}
 	c.Playback = walk.Playback{HasVideo: in.reader.Traits().HasVideo, Shown: s.progress.placer.Skew().Listed(s.progress.tracks.Progress().Shown)}
+	if s.sampler.Active() && in.isMain() {
+		c.Wanted = s.sampler.Request
+	}
 	if s.env.settings.cmcd {
 		c.Describe = func(duration time.Duration) cmcd.Data { return s.clientData(in, duration) }
 	}

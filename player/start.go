@@ -24,7 +24,7 @@ type target struct {
 type start struct {
 	supply   *supply.Supply
 	progress *progress
-	// duration, if not zero, sets the end when the first start has been found.
+	// duration, if not zero, is how much is left to play. It sets the end when a start has been found.
 	duration time.Duration
 
 	pending *target         // has yet to be found in the playlist
@@ -45,6 +45,13 @@ type keyframeSearch struct {
 func (s *start) seek(to target) {
 	s.pending, s.progress.playing = &to, false
 	s.aim()
+}
+
+// carryDuration has the next start set the end anew, for what has not been played.
+func (s *start) carryDuration() {
+	if p := s.progress; s.duration > 0 && p.end < demuxed.Forever {
+		s.duration, p.end = max(min(p.end-p.playhead, s.duration), 1), demuxed.Forever
+	}
 }
 
 // skew returns that between the pending target's time and playlist time.

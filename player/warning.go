@@ -30,7 +30,7 @@ const (
 	WarnSegmentsChanged  WarningCode = "segments-changed"   // known segments got other numbers or URLs
 	WarnReloadNotBlocked WarningCode = "reload-not-blocked" // a blocking reload brought nothing new
 	WarnURLsRefreshed    WarningCode = "urls-refreshed"     // expired URLs were replaced
-	WarnNoSuchRendition  WarningCode = "no-such-rendition"  // nothing matches a [Selection]
+	WarnNoSuchRendition  WarningCode = "no-such-rendition"  // nothing matches a [Selection], or what does has failed
 	WarnSteering         WarningCode = "steering"           // a steering manifest was unusable
 	WarnInterstitial     WarningCode = "interstitial"       // an interstitial or one of its assets was left out
 )

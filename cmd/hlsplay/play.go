@@ -31,6 +31,7 @@ type playFlags struct {
 	noInterstitials bool
 	skipMissing     bool
 	cmcd            string
+	wait, keyframes time.Duration
 }
 
 func newPlayCommand() *cobra.Command {
@@ -62,6 +63,9 @@ func (f *playFlags) register(cmd *cobra.Command) {
 	flags.BoolVar(&f.noLowLatency, "no-low-latency", false, "load whole segments, never parts")
 	flags.BoolVar(&f.noInterstitials, "no-interstitials", false, "play the primary content only")
 	flags.BoolVar(&f.skipMissing, "skip-missing", false, "go on past a VOD segment that cannot be had, and exit with 3")
+	flags.Var((*limitValue)(&f.wait), "wait", "wait for a stream that has not begun")
+	flags.Lookup("wait").NoOptDefVal = "forever"
+	flags.Var((*durationValue)(&f.keyframes), "keyframe-interval", "give one keyframe in each such interval, unpaced, and load only the segments for those")
 	flags.StringVar(&f.cmcd, "cmcd", "", "send Common Media Client Data; `WHERE` is headers or query")
 	flags.Lookup("cmcd").NoOptDefVal = "headers"
 	f.stream.register(cmd)
@@ -81,6 +85,7 @@ func (f *playFlags) options() (player.Options, error) {
 	options.NoLowLatency = f.noLowLatency
 	options.NoInterstitials = f.noInterstitials
 	options.SkipMissing = f.skipMissing
+	options.Wait, options.KeyframeInterval = f.wait, f.keyframes
 	if f.abr != "" {
 		if options.Policy, err = abr.Named(f.abr); err != nil {
 			return options, usageErrorf("--abr: %w", err)

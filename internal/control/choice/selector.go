@@ -81,8 +81,24 @@ func (s *Selector) rebuild(declared *playlist.Multivariant, preferences Preferen
 		return fmt.Errorf("%w: of the %d listed, none has supported codecs and video range", ErrNoVariant, len(presentation.Variants))
 	}
 	s.declared, s.preferences, s.presentation, s.eligible = declared, preferences, presentation, eligible
-	s.plans, s.ladder = make(map[*playlist.Variant]*Plan), Ladder(s.pathways.Filter(eligible))
+	s.plans = make(map[*playlist.Variant]*Plan)
+	s.buildLadder()
 	return nil
+}
+
+// buildLadder takes the variants of the pathway in use. If no video is wanted, it
+// takes those that load none, unless all do.
+func (s *Selector) buildLadder() {
+	variants := s.pathways.Filter(s.eligible)
+	if s.preferences.Wishes.Video.Mode == None {
+		loadsVideo := func(variant *playlist.Variant) bool {
+			return !AudioOnly(variant) && s.planFor(variant).Main.URL == variant.URL
+		}
+		if sound := slices.DeleteFunc(slices.Clone(variants), loadsVideo); len(sound) > 0 {
+			variants = sound
+		}
+	}
+	s.ladder = Ladder(variants)
 }
 
 // Plan returns what is to be loaded next, and why. The pointer changes whenever
@@ -162,6 +178,8 @@ func (s *Selector) SetPreferences(preferences Preferences) error {
 		if pinned := s.pinned(); !Equivalent(pinned, variant) {
 			variant = pinned
 		}
+	} else if lowest := s.ladder[0][0]; AudioOnly(lowest) != AudioOnly(variant) {
+		variant = lowest // The video has been turned on or off.
 	}
 	s.Choose(variant, Manual)
 	return nil
@@ -203,7 +221,7 @@ func (s *Selector) Steer(now time.Time) time.Time {
 func (s *Selector) enter(pathway string, failed bool, now time.Time) bool {
 	changed := s.pathways.Enter(pathway, failed, now)
 	if changed {
-		s.ladder = Ladder(s.pathways.Filter(s.eligible))
+		s.buildLadder()
 	}
 	return changed
 }

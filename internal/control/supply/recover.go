@@ -43,6 +43,9 @@ func (q Requester) Recover(failure Failure) (missing Missing, skipped bool) {
 	if failure.Interrupted {
 		outcome.Kind = walk.Interrupted
 	}
+	if (decision.Action == recovery.Skip || decision.Action == recovery.Fail) && l.Playlist == r.target && q.refuse(decision.Cause) {
+		return missing, false
+	}
 	switch decision.Action {
 	case recovery.Skip:
 		had := min(max(failure.Had, l.Had), l.Duration)
@@ -136,7 +139,7 @@ type Reach struct {
 // Watch carries out what [recovery.Judge] says of the rendition's playlist.
 func (q Requester) Watch(reach Reach) {
 	s, r, now := q.supply, q.r, q.supply.step.Now()
-	if s.ending.finished || s.ending.err != nil || r.Phase() == walk.Ended {
+	if s.ending.finished || s.ending.err != nil || r.Phase() == walk.Ended || r.trial.refusal != nil {
 		return
 	}
 	playlist := q.describePlaylist(reach.End)
@@ -157,6 +160,12 @@ func (q Requester) Watch(reach Reach) {
 	}
 	playlist.Name = fetch.Redact(r.target.URL())
 	remedy, cause := recovery.Judge(s.config.Recovery, r.outage, playlist, stream)
+	if r.trial.open && playlist.Err != nil && remedy != recovery.RefreshURLs {
+		if !q.mayFailOver() || !q.leavePlaylist(false) {
+			q.refuse(playlist.Err)
+		}
+		return
+	}
 	q.apply(remedy, cause, reach)
 }
 

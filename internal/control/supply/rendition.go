@@ -37,6 +37,7 @@ type Rendition struct {
 	// renditions whose good copies are on different hosts would take turns for ever.
 	detour *choice.Plan
 	outage recovery.Outage
+	trial  trial
 	// awaitsLoads is how often target must have been loaded before the next attempt.
 	awaitsLoads int
 	retryAt     time.Time // nor does it come before this

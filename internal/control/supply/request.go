@@ -34,6 +34,8 @@ type Conditions struct {
 	Buffered time.Duration
 	// Text is set if the segments are subtitles.
 	Text bool
+	// Wanted, if set, is asked about the position of each segment before it is requested.
+	Wanted func(listed.Time) bool
 	// Describe, if set, returns the client data for media of a duration.
 	Describe func(time.Duration) cmcd.Data
 }
@@ -75,7 +77,7 @@ func (q Requester) Recovering() bool {
 	if s.ending.err != nil {
 		return r.Mark().Position >= s.ending.at
 	}
-	return !s.step.Await(r.retryAt) || s.catalog.entry.refreshing != nil && r.attempts.Refreshed() || r.target == r.Mark().Playlist && r.target.Health().Loads < r.awaitsLoads
+	return r.trial.refusal != nil || !s.step.Await(r.retryAt) || s.catalog.entry.refreshing != nil && r.attempts.Refreshed() || r.target == r.Mark().Playlist && r.target.Health().Loads < r.awaitsLoads
 }
 
 // Offer returns the next request in the playlist that the cursor is in, or nil.
@@ -110,6 +112,10 @@ func (q Requester) Advance(c Conditions) bool {
 			r.cursor.Omit(next)
 			return true
 		}
+	}
+	if c.Wanted != nil && !c.Wanted(next.Position) {
+		r.cursor.Leap(next)
+		return true
 	}
 	r.cursor.Pass(next)
 	q.request(next, c)
@@ -193,6 +199,9 @@ func (q Requester) FollowHints(until listed.Time, c Conditions) {
 // Accept removes the first load, which has been used whole.
 func (q Requester) Accept() {
 	q.r.attempts = q.r.attempts.Succeeded()
+	if q.r.Head().Playlist == q.r.target {
+		q.r.trial = trial{}
+	}
 	q.r.pop()
 	q.supply.catalog.selector.Penalties().Forgive()
 }

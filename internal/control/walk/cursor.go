@@ -52,10 +52,12 @@ type Outcome struct {
 // Kind names an [Outcome].
 type Kind int
 
-// The kinds. All but Accepted take back the request and those that followed it.
+// The kinds. All but Accepted take back the requests that followed it, and all but
+// that and NeedNext take back the request itself.
 const (
 	Accepted    Kind = iota
 	NeedEarlier      // a switch began too late for its first keyframe
+	NeedNext         // it has been used, and the segment after it must not be left out
 	Withdrawn        // it is to be made again: for parameter sets, or from another variant
 	Failed           // like Withdrawn, but a part is replaced by its whole segment
 	Interrupted      // like Withdrawn, after its first bytes have been demuxed
@@ -165,6 +167,12 @@ func (c *Cursor) Omit(r *Request) {
 	c.mark.Link, c.mark.Tagged = link, true
 }
 
+// Leap moves the cursor beyond a request that is not wanted, and keeps its time.
+func (c *Cursor) Leap(r *Request) {
+	c.Pass(r)
+	c.mark.Link = Link{Tagged: r.Tagged, Lost: r.Lost, Unwanted: r.Unwanted + r.Duration}
+}
+
 func (c *Cursor) shortOfRegain(position listed.Time) bool { return c.rewound && position < c.regain }
 
 // SlotIn takes a segment that the server has put between others, whose IDs and
@@ -207,6 +215,9 @@ func (c *Cursor) Settle(outcome Outcome) {
 		return
 	case NeedEarlier:
 		c.stepBack(outcome)
+		return
+	case NeedNext:
+		c.Pass(r)
 		return
 	case Failed:
 		if r.Partial != nil {
@@ -258,7 +269,7 @@ func (c *Cursor) Switch(to *reload.Tracked, playback Playback, mayStay bool) {
 	if mayStay && overlaps && start <= playback.Shown {
 		return // Its keyframe has been passed.
 	}
-	next := Mark{Playlist: to, ID: id, Position: start, Link: Link{Switched: true, Lost: old.Lost}}
+	next := Mark{Playlist: to, ID: id, Position: start, Link: Link{Switched: true, Lost: old.Lost, Unwanted: old.Unwanted}}
 	next.How = Switch{CanRewind: id > w.First && (c.retreats < mostRewinds || !c.shortOfRegain(start)), Guessed: w.Live()}
 	if c.phase != Switching {
 		next.Holds = overlaps && start > playback.Shown

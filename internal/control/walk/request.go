@@ -38,6 +38,8 @@ type Mark struct {
 type Link struct {
 	Tagged bool          // a discontinuity lies between
 	Lost   time.Duration // playlist time that left the window before it was loaded
+	// Unwanted is playlist time that was passed over on purpose, and stays a hole.
+	Unwanted time.Duration
 	// Had is how much of this very segment an earlier, broken transfer has given.
 	Had      time.Duration
 	Switched bool // it comes from another playlist, or may overlap for another reason
