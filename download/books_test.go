@@ -11,6 +11,7 @@ import (
 	"path"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -73,6 +74,7 @@ func (c *channel) onAir() (run int) {
 
 var (
 	segmentLine = regexp.MustCompile(`(?m)^(\d+\.\w+)$`)
+	nullPacket  = append([]byte{0x47, 0x1f, 0xff, 0x10}, make([]byte, 184)...)
 	runPrefix   = regexp.MustCompile(`^(run\d+)-(.*)$`)
 )
 
@@ -94,6 +96,11 @@ func (c *channel) route(next http.Handler) http.Handler {
 				}
 				return text
 			})(next)
+		}
+		if path.Ext(rest) == ".ts" {
+			// No two runs of a real encoder give segments of the very same size.
+			padding := bytes.Repeat(nullPacket, int(stream[len(stream)-1]-'0'))
+			handler = hlstest.Rewrite(func(body []byte) []byte { return append(body[:len(body):len(body)], padding...) })(next)
 		}
 		r.URL.Path = "/" + stream + "/" + rest
 		handler.ServeHTTP(w, r)
@@ -208,7 +215,13 @@ func (c *channel) unknowable() bool {
 // hole add up to what was published, nothing is saved twice, and the tracks end
 // together. A long run is: go test ./download -run BooksBalance -seeds 2000
 func TestBooksBalance(t *testing.T) {
-	for seed := range *seeds {
+	// These have a recorder that is down across a restart, with renditions in
+	// different periods, or a new run that has caught up with the old one.
+	picked := []int{138, 284, 413, 542}
+	for seed := range max(*seeds, slices.Max(picked)+1) {
+		if seed >= *seeds && !slices.Contains(picked, seed) {
+			continue
+		}
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				c, separateAudio := newChannel(t, uint64(seed))

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/playback/loss"
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/player"
@@ -80,7 +81,7 @@ func TestSourceWaitsOnlyForAStreamThatMayYetBegin(t *testing.T) {
 		require.ErrorIs(t, s.await(t.Context(), func() error { return refused }), refused)
 		assert.False(t, s.fromStart(live))
 
-		require.ErrorIs(t, s.await(t.Context(), func() error { return s.checkBegun(live) }), errNotBegun)
+		require.ErrorIs(t, s.await(t.Context(), func() error { return s.checkBegun(live) }), reload.ErrNotBegun)
 		assert.Equal(t, time.Minute, time.Since(began))
 		assert.True(t, s.fromStart(live), "a stream that was waited for is recorded whole")
 	})

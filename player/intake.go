@@ -79,7 +79,7 @@ func (in *intake) read(wants extract.Wants, seek *extract.Seek, accepted func(),
 			result.Release()
 			return readOutcome{failed: true, goesOn: in.recover(fmt.Errorf("segment %s: %w", fetch.Redact(l.URL()), recovery.ErrNoBytes), notify)}
 		}
-		if in.requester.Republished(result.Info.Size) {
+		if !in.requester.Prove(result.Info.Size) {
 			in.env.events.add(segmentLoaded(l, result))
 			result.Release()
 			return readOutcome{}

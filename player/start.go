@@ -50,7 +50,8 @@ func (s *start) seek(to target) {
 // carryDuration has the next start set the end anew, for what has not been played.
 func (s *start) carryDuration() {
 	if p := s.progress; s.duration > 0 && p.end < demuxed.Forever {
-		s.duration, p.end = max(min(p.end-p.playhead, s.duration), 1), demuxed.Forever
+		s.duration = max(min(p.end-p.playhead, s.duration), 1)
+		p.endAt(demuxed.Forever)
 	}
 }
 

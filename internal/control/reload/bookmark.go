@@ -15,6 +15,26 @@ type Bookmark struct {
 	Period   int64  // its discontinuity sequence number, as that run counted
 	Position listed.Time
 	Had      time.Duration // how much of it that run had used
+	// Before, if not nil, is the segment before it. It has the identity, as that
+	// run had not met this one.
+	Before *Bookmark
+}
+
+// Witness returns the bookmark by which a playlist is recognised.
+func (b Bookmark) Witness() Bookmark {
+	if b.Before != nil {
+		return *b.Before
+	}
+	return b
+}
+
+func (b Bookmark) landmark(w *Window) landmark {
+	l := landmark{number: b.Number, date: b.Date, absence: longestAbsence}
+	if !b.Seen.IsZero() {
+		l.absence = max(w.Observed.Sub(b.Seen), 0)
+	}
+	l.namesHold = b.Name != 0 && w.last() != nil && Identify(w, w.last()).Playlist == b.Playlist
+	return l
 }
 
 // Resumption says how a live playlist follows a bookmark.
@@ -27,24 +47,24 @@ type Resumption struct {
 	// Restarted is set if the playlist is of a new run of the encoder, and Doubtful
 	// if only its numbers say so, as those of a cache's old copy would too.
 	Restarted, Doubtful bool
-	// Named is set if the playlist lists the segment under the same name.
-	Named bool
+	// Unproven is set if the playlist lists the segment or is about to, but a new
+	// run that has caught up with the old one would too. Its size must then decide.
+	Unproven bool
 }
 
 // Resume finds a bookmark in a window, by the rule that judges reloads.
 func Resume(w *Window, saved Bookmark) Resumption {
-	l := landmark{number: saved.Number, date: saved.Date, absence: longestAbsence}
-	l.namesHold = saved.Name != 0 && w.last() != nil && Identify(w, w.last()).Playlist == saved.Playlist
+	l := saved.landmark(w)
 	id := w.First + l.index(w)
 	segment, named := w.At(id), func(segment *playlist.Segment) bool { return l.namesHold && nameSum(segment) == saved.Name }
-	complete := segment != nil && id < w.Next()
+	complete, mayBeNew := segment != nil && id < w.Next(), !l.dated(w) && l.mayBeNew(w) && saved.Size > 0
 	switch at := slices.IndexFunc(w.Segments, named); {
 	case complete && named(segment) && l.redated(w):
 		return Restart(w, saved)
 	case segment != nil && (!complete || named(segment)):
-		return resumeAt(w, id, saved, complete)
+		return resumeAt(w, id, saved, mayBeNew)
 	case at >= 0 && distinct(w, sameResource) && (!l.dated(w) || w.Segments[at].Date.Sub(saved.Date).Abs() < w.Target()) && (complete || l.dated(w)):
-		return resumeAt(w, w.First+int64(at), saved, true) // The server has renumbered it.
+		return resumeAt(w, w.First+int64(at), saved, false) // The server has renumbered it.
 	case w.last() == nil:
 	case complete && (l.relate(w) != Restarted || segment.Discontinuity && !l.namesHold):
 		return resumeAt(w, id, saved, false)
@@ -56,19 +76,25 @@ func Resume(w *Window, saved Bookmark) Resumption {
 			return restart
 		}
 	}
-	return Resumption{Alignment: Alignment{Time: saved.Position.Sub(w.Extrapolate(id))}, ID: id}
+	return Resumption{Alignment: Alignment{Time: saved.Position.Sub(w.Extrapolate(id))}, ID: id, Unproven: mayBeNew && id >= w.First}
 }
 
-func resumeAt(w *Window, id int64, saved Bookmark, named bool) Resumption {
+func resumeAt(w *Window, id int64, saved Bookmark, unproven bool) Resumption {
 	segment := w.At(id)
-	return Resumption{Alignment: Alignment{Time: saved.Position.Sub(w.StartOf(segment)), Periods: saved.Period - w.Period(segment)}, ID: id, Named: named}
+	return Resumption{Alignment: Alignment{Time: saved.Position.Sub(w.StartOf(segment)), Periods: saved.Period - w.Period(segment)}, ID: id, Unproven: unproven}
 }
 
 // Restart puts a window of a new run after the bookmarked segment, which is lost.
+// So are the segments and discontinuities that its numbers show to have passed.
 func Restart(w *Window, saved Bookmark) Resumption {
-	by := Alignment{Time: saved.Position.Sub(w.Extrapolate(w.First - 1))}
-	if first := w.At(w.First); first != nil {
-		by.Periods = saved.Period + 1 - w.Period(first)
+	lost, first := w.First-1, w.At(w.First)
+	var periods int64
+	if first != nil && !saved.Witness().Seen.IsZero() && saved.Witness().landmark(w).mayBeNew(w) {
+		lost, periods = lost-int64(w.MediaSequence), int64(min(first.DiscontinuitySequence, w.MediaSequence))
 	}
-	return Resumption{Alignment: by, ID: w.First - 1, Restarted: true}
+	by := Alignment{Time: saved.Position.Sub(w.Extrapolate(lost))}
+	if first != nil {
+		by.Periods = saved.Period + 1 + periods - w.Period(first)
+	}
+	return Resumption{Alignment: by, ID: lost, Restarted: true}
 }

@@ -61,10 +61,16 @@ func (l landmark) relate(w *Window) Relation {
 		return Stale
 	case index >= int64(len(w.Segments)), l.redated(w):
 		return Restarted
-	case !l.dated(w) && l.namesHold && w.MediaSequence <= 1:
+	case !l.dated(w) && l.namesHold && l.mayBeNew(w):
 		return Restarted // A new run has other names, and has come as far as the old.
 	}
 	return Replaced
+}
+
+// mayBeNew reports whether an encoder that restarted after the landmark was seen,
+// and counts from zero or one, has had the time to come to a window's numbers.
+func (l landmark) mayBeNew(w *Window) bool {
+	return w.MediaSequence <= 1 || l.absence != longestAbsence && w.MediaSequence+uint64(len(w.Segments)) <= uint64(l.absence/w.meanDuration())+2
 }
 
 func (l landmark) dated(w *Window) bool { return !l.date.IsZero() && w.Dated() }
@@ -110,19 +116,21 @@ func (l landmark) bornSince(w *Window) bool {
 }
 
 // Identity lets a later run recognise a segment. It holds no URL. Any field may be
-// zero, as all are in what the first release wrote.
+// zero, as all are in what the first release wrote. Its JSON is in journals.
 type Identity struct {
 	// Playlist and Name are checksums of the playlist's path and of the segment's
 	// file name and byte range.
-	Playlist uint32
-	Name     uint32
-	Date     time.Time
-	Size     int64 // bytes
+	Playlist uint32    `json:"playlist,omitempty"`
+	Name     uint32    `json:"name,omitempty"`
+	Date     time.Time `json:"date,omitzero"`
+	Size     int64     `json:"size,omitempty"` // bytes
+	// Seen is when its playlist was known to be current, by our clock.
+	Seen time.Time `json:"seen,omitzero"`
 }
 
 // Identify returns a segment's identity, but for its size.
 func Identify(w *Window, segment *playlist.Segment) Identity {
-	return Identity{Playlist: crc32.ChecksumIEEE([]byte(pathOf(w.URL))), Name: nameSum(segment), Date: segment.Date}
+	return Identity{Playlist: crc32.ChecksumIEEE([]byte(pathOf(w.URL))), Name: nameSum(segment), Date: segment.Date, Seen: w.Observed.UTC()}
 }
 
 // nameSum is zero for a segment that has only parts yet.

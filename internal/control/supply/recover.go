@@ -30,6 +30,9 @@ type Failure struct {
 // hole, it removes the load and returns what is missing, for the caller to tell.
 func (q Requester) Recover(failure Failure) (missing Missing, skipped bool) {
 	s, r, l := q.supply, q.r, q.r.Head()
+	if r.unproven != nil && r.unproven.Before != nil && !q.Prove(0) {
+		return missing, false // An earlier run has saved it.
+	}
 	err := failure.Err
 	if !errors.Is(err, recovery.ErrGap) {
 		s.report.notify(RequestFailed{Source: l.Source, Err: err})

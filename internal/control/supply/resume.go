@@ -4,29 +4,72 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/control/walk"
+	"github.com/hlsplay/hlsplay/internal/listed"
 )
+
+// resumption is where an earlier run stopped.
+type resumption struct {
+	// bookmarks has each rendition's, until it has been used.
+	bookmarks map[choice.Key]reload.Bookmark
+	live      bool
+	// position and period are the latest of those of all audio and video.
+	position listed.Time
+	period   int64
+}
+
+// Resume has the renditions join where an earlier run stopped. live is set if the
+// stream was live then. Call it before any rendition is placed.
+func (s *Supply) Resume(bookmarks map[choice.Key]reload.Bookmark, live bool) {
+	s.resumed, s.listing = resumption{bookmarks: bookmarks, live: live}, Listing{wasLive: live}
+	for key, saved := range bookmarks {
+		if key.Essential() {
+			s.resumed.position, s.resumed.period = max(s.resumed.position, saved.Position), max(s.resumed.period, saved.Period)
+		}
+	}
+	for _, r := range s.renditions {
+		if r.target.Loaded() != nil {
+			s.align(r)
+		}
+		s.attach(r)
+	}
+}
 
 // rejoin places the rendition where an earlier run stopped, and reports whether it could.
 func (q Requester) rejoin(saved reload.Bookmark) bool {
 	s, r := q.supply, q.r
-	if !s.resumedLive {
-		delete(s.bookmarks, r.key)
+	if !s.resumed.live {
+		delete(s.resumed.bookmarks, r.key)
 		return q.rejoinVOD(saved)
 	}
-	found := reload.Resume(r.target.Loaded(), saved)
+	found := reload.Resume(r.target.Loaded(), saved.Witness())
 	if health := r.target.Health(); found.Doubtful && health.Loads < 2 && r.target.Loaded().Live() {
 		return false // The next reload tells a cache's old copy from a restart.
 	}
-	delete(s.bookmarks, r.key)
-	// A new run that has overtaken the old one has the same numbers and names, but
-	// its window still begins at the start.
-	if found.Named && saved.Size > 0 && r.target.Loaded().MediaSequence <= 1 {
+	delete(s.resumed.bookmarks, r.key)
+	switch {
+	case found.Restarted:
+		q.restart(saved)
+	case found.Unproven:
 		r.unproven = &saved
+		q.resumeAt(found, saved.Witness())
+	case saved.Before != nil:
+		found.ID++
+		fallthrough
+	default:
+		q.resumeAt(found, saved)
 	}
-	q.resumeAt(found, saved)
 	return true
+}
+
+// restart goes on in a new run of the encoder. That begins after the bookmarks of
+// all renditions, so that they meet it at one position and in one period.
+func (q Requester) restart(saved reload.Bookmark) {
+	last := saved
+	last.Position, last.Period = max(saved.Position, q.supply.resumed.position), max(saved.Period, q.supply.resumed.period)
+	q.resumeAt(reload.Restart(q.r.target.Loaded(), last), saved)
 }
 
 func (q Requester) resumeAt(found reload.Resumption, saved reload.Bookmark) {
@@ -63,16 +106,23 @@ func (q Requester) rejoinVOD(saved reload.Bookmark) bool {
 	return false
 }
 
-// Republished takes the size of the first load, which has come whole. It reports
-// whether that is not the segment that an earlier run had under this number and
-// name, as when nginx-rtmp's publisher has begun again. The rendition then goes
-// back to the start of the new run.
-func (q Requester) Republished(size int64) bool {
+// Prove takes the size of the first load, which has come whole, and reports whether
+// to use it. It is not used if an earlier run has saved it. Nor is it if that run
+// had another segment under this number and name, as when nginx-rtmp's publisher
+// has begun again: the rendition then goes back to the start of the new run.
+func (q Requester) Prove(size int64) bool {
 	saved, l := q.r.unproven, q.r.Head()
-	if q.r.unproven = nil; saved == nil || size == 0 || size == saved.Size || l.Segment.Sequence != saved.Number || l.Switched || l.Partial != nil {
-		return false
+	if q.r.unproven = nil; saved == nil || l.Segment.Sequence != saved.Witness().Number || l.Switched || l.Partial != nil {
+		return true
 	}
-	q.r.Reset()
-	q.resumeAt(reload.Restart(q.r.target.Loaded(), *saved), *saved)
-	return true
+	switch {
+	case size != 0 && size != saved.Witness().Size:
+		q.r.Reset()
+		q.restart(*saved)
+	case saved.Before != nil:
+		q.r.pop()
+	default:
+		return true
+	}
+	return false
 }

@@ -58,9 +58,7 @@ type Supply struct {
 	plan       *choice.Plan // that renditions follows
 	renditions []*Rendition // the main one first
 	aside      *reload.Tracked
-	// bookmarks say where an earlier run stopped, until each rendition has used its own.
-	bookmarks   map[choice.Key]reload.Bookmark
-	resumedLive bool
+	resumed    resumption
 
 	ending ending
 }
@@ -110,18 +108,6 @@ func (s *Supply) Status() Status {
 	return Status{s.ending.err, s.ending.at, s.ending.in, s.ending.finished}
 }
 
-// Resume has the renditions join where an earlier run stopped. live is set if the
-// stream was live then. Call it before any rendition is placed.
-func (s *Supply) Resume(bookmarks map[choice.Key]reload.Bookmark, live bool) {
-	s.bookmarks, s.resumedLive, s.listing = bookmarks, live, Listing{wasLive: live}
-	for _, r := range s.renditions {
-		if r.target.Loaded() != nil {
-			s.align(r)
-		}
-		s.attach(r)
-	}
-}
-
 // SetRecovery replaces that of the configuration.
 func (s *Supply) SetRecovery(policy recovery.Policy) { s.config.Recovery = policy }
 
@@ -130,7 +116,7 @@ func (s *Supply) Restart() {
 	for _, r := range s.renditions {
 		r.Reset()
 	}
-	if s.bookmarks = nil; !s.ending.finished {
+	if s.resumed.bookmarks = nil; !s.ending.finished {
 		s.ending = ending{}
 	}
 }
@@ -218,8 +204,8 @@ func (s *Supply) align(r *Rendition) {
 // reports false while the main playlist, which the others go by, is missing.
 func (s *Supply) alignment(r *Rendition) (reload.Alignment, bool) {
 	w, reading := r.target.Loaded(), r.Mark().Playlist
-	if saved, ok := s.bookmarks[r.key]; ok && s.resumedLive {
-		return reload.Resume(w, saved).Alignment, true
+	if saved, ok := s.resumed.bookmarks[r.key]; ok && s.resumed.live {
+		return reload.Resume(w, saved.Witness()).Alignment, true
 	}
 	switch exact, known := s.catalog.playlists.Recognize(r.target, s.step.Now()); {
 	case known:
@@ -345,7 +331,7 @@ func (s *Supply) Join(r *Rendition, beside walk.Joining, playing bool) bool {
 	if w == nil {
 		return false
 	}
-	if saved, ok := s.bookmarks[r.key]; ok {
+	if saved, ok := s.resumed.bookmarks[r.key]; ok {
 		return s.For(r).rejoin(saved)
 	}
 	parts := walk.NoParts

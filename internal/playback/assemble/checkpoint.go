@@ -129,7 +129,7 @@ func (p *Placer) Restore(state State) {
 	for _, in := range p.inputs {
 		if saved, ok := state.Inputs[in.name]; ok {
 			in.resume.saved = &saved
-			in.placed = placed{period: saved.Period, frontier: saved.Start, floor: min(saved.Start, played), position: saved.Origin}
+			in.placed = placed{period: saved.Period, sequence: saved.Period.Sequence + saved.Sequence, frontier: saved.Start, floor: min(saved.Start, played), position: saved.Origin}
 		}
 	}
 	p.publish()

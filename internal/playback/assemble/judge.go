@@ -129,11 +129,15 @@ func (j judge) adoptable(in *Input, s *placedSegment) (best Period, found bool) 
 		if period.ID == own.ID || period.ID < own.ID && period.Position <= own.Position {
 			continue
 		}
-		drift, latest := in.placed.drift(s, period.Offset), nearBoundary
+		drift, earliest, latest := in.placed.drift(s, period.Offset), -demuxed.MaxRewind, nearBoundary
+		// A hole's length may be wrong, but not if its playlist shows that it hides the period.
+		if hidden := s.segment.Sequence-in.placed.sequence > max(period.Sequence-own.Sequence, 1); !hidden {
+			earliest -= s.hole
+		}
 		if s.tagged && period.Sequence == s.segment.Sequence {
 			latest = farBoundary
 		}
-		if drift >= -demuxed.MaxRewind-s.hole && drift <= latest && drift.Abs() < least {
+		if drift >= earliest && drift <= latest && drift.Abs() < least {
 			best, least, found = period, drift.Abs(), true
 		}
 	}

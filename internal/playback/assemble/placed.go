@@ -12,6 +12,7 @@ import (
 // timestamps of a run go on from there.
 type placed struct {
 	period   Period        // of the last run; zero before it
+	sequence int64         // the discontinuity sequence number of its segment
 	ends     [2]trackEnd   // video, audio
 	frontier time.Duration // where presentation ends
 	floor    time.Duration // no later sample has a lower DTS
@@ -113,7 +114,7 @@ func (p *placed) repairContinuation(s *placedSegment) {
 
 // advance notes a run whose samples are now in presentation time.
 func (p *placed) advance(s *placedSegment, period Period) {
-	if p.period = period; s.switched {
+	if p.period, p.sequence = period, s.segment.Sequence; s.switched {
 		p.ends = [2]trackEnd{}
 	}
 	if !s.continues {

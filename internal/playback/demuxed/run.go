@@ -31,6 +31,7 @@ type Identity struct {
 	Name     uint32    `json:"name,omitempty"`
 	Date     time.Time `json:"date,omitzero"`
 	Size     int64     `json:"size,omitempty"`
+	Seen     time.Time `json:"seen,omitzero"`
 }
 
 // Queued reports whether some sample of the segment has yet to be delivered.

@@ -9,6 +9,7 @@ import (
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/internal/control/recovery"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/control/supply"
 	"github.com/hlsplay/hlsplay/internal/control/walk"
 	"github.com/hlsplay/hlsplay/internal/listed"
@@ -79,7 +80,9 @@ func (a *archive) collect() {
 			result.Release()
 			err = recovery.ErrNoBytes
 		}
-		if err == nil {
+		if err == nil && !a.requester.Prove(result.Info.Size) {
+			result.Release()
+		} else if err == nil {
 			a.enterSegment(l, result)
 			a.requester.Accept()
 		} else if missing, skipped := a.requester.Recover(supply.Failure{Err: err}); skipped {
@@ -141,6 +144,10 @@ func (a *archive) enterSegment(l *supply.Load, result *load.Result) {
 		result.Release()
 		a.enterMissing(entry, supply.Missing{Source: l.Source, URL: url, Position: a.end, Duration: max(l.End().Sub(a.end), 0), Err: errCutDifferently})
 		return
+	}
+	if l.Window.Live() && a.renumber == 0 {
+		entry.Identity = reload.Identify(l.Window, l.Segment)
+		entry.Identity.Size = result.Info.Size
 	}
 	if damage := cutOff(result.Format, result.Data); damage != "" && !l.Window.IFramesOnly {
 		entry.Damage, entry.URL = damage, url

@@ -27,7 +27,7 @@ func (p Playlist) Render(entries []Entry, folder string) []byte {
 		list.gapFile, list.firstInit = "gap"+path.Ext(entries[i].File), entries[i].Init
 	}
 	for i, tags := range markerLines(entries) {
-		list.add(&entries[i], tags)
+		list.add(&entries[i], tags, hiddenPeriods(entries, i))
 	}
 
 	// Neither call can fail: there is no sliding window, and room for every segment.
@@ -44,6 +44,15 @@ func (p Playlist) Render(entries []Entry, folder string) []byte {
 	}
 	media.Close()
 	return media.Encode().Bytes()
+}
+
+// hiddenPeriods returns how many whole periods lie between an entry and the next.
+func hiddenPeriods(entries []Entry, i int) int64 {
+	const most = 64 // bounds what a wrong EXT-X-DISCONTINUITY-SEQUENCE can add
+	if i+1 == len(entries) {
+		return 0
+	}
+	return min(max(entries[i+1].Period-entries[i].Period-1, 0), most)
 }
 
 // longestGap returns the seconds that one gap segment may last. A longer gap is cut
@@ -73,7 +82,9 @@ type segmentList struct {
 	owed float64
 }
 
-func (l *segmentList) add(e *Entry, tags string) {
+// add lists an entry. hidden is how many discontinuities have passed unseen in it, if
+// it is a hole. They are listed, so that all playlists count their periods alike.
+func (l *segmentList) add(e *Entry, tags string, hidden int64) {
 	first := &m3u8.MediaSegment{Discontinuity: e.Discontinuity && len(l.segments) > 0, ProgramDateTime: e.Date}
 	if e.File != "" {
 		first.Map, first.Key = l.switchInit(e.Init), l.switchKey(e.Key)
@@ -84,10 +95,10 @@ func (l *segmentList) add(e *Entry, tags string) {
 		first.Map = l.switchInit(l.firstInit)
 	}
 	const gapTag = "#EXT-X-GAP\n"
-	count := time.Duration(max(math.Ceil(math.Round(e.Duration.Seconds())/l.longestGap), 1))
+	count := time.Duration(max(math.Ceil(math.Round(e.Duration.Seconds())/l.longestGap), 1, float64(hidden+1)))
 	l.push(first, l.gapFile, e.Duration/count+e.Duration%count, tags+gapTag)
-	for range count - 1 {
-		l.push(new(m3u8.MediaSegment), l.gapFile, e.Duration/count, gapTag)
+	for i := range int64(count - 1) {
+		l.push(&m3u8.MediaSegment{Discontinuity: i < hidden}, l.gapFile, e.Duration/count, gapTag)
 	}
 }
 

@@ -34,6 +34,8 @@ type Entry struct {
 	Size int64  `json:"size,omitempty"`
 	Init string `json:"init,omitempty"`
 	Key  Key    `json:"key,omitzero"`
+	// Identity is that of a live stream's segment.
+	Identity reload.Identity `json:"identity,omitzero"`
 
 	// A hole has the redacted URL of its segment and, unless the origin marks it
 	// as a gap, a cause.
@@ -68,6 +70,9 @@ func (e *Entry) bookmark() reload.Bookmark {
 	next := reload.Bookmark{Number: e.Sequence + 1, Period: e.Period, Position: listed.Time(e.Position + e.Duration)}
 	if !e.Date.IsZero() {
 		next.Date = e.Date.Add(e.Duration)
+	}
+	if e.Identity.Name != 0 {
+		next.Before = &reload.Bookmark{Identity: e.Identity, Number: e.Sequence, Period: e.Period, Position: listed.Time(e.Position)}
 	}
 	return next
 }
