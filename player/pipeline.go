@@ -183,7 +183,7 @@ func (p *pipeline) interrupt(old, plan *choice.Plan, urgent bool) {
 		in := p.intakes[at]
 		if source.Role == choice.Subtitles {
 			in.renew(p.placer)
-			p.tracks.Drop(func(id demuxed.TrackID) bool { return id == demuxed.SubtitleID(source.Slot) })
+			p.tracks.WithdrawCues(demuxed.SubtitleID(source.Slot))
 			continue
 		}
 		in.close()

@@ -93,6 +93,26 @@ func (q *trackQueue) mergeCue(cue *demuxed.Sample) bool {
 	return true
 }
 
+// WithdrawCues drops the queued cues of a track whose rendition changes. Those that
+// have been delivered stay known, so that the next rendition does not repeat them.
+func (t *Tracks) WithdrawCues(id demuxed.TrackID) {
+	for _, q := range t.queues {
+		if q.id != id {
+			continue
+		}
+		for _, cue := range slices.Backward(q.samples()) {
+			key := keyOf(&cue)
+			if span, known := q.seen.cues[key]; known && span.start < cue.PTS {
+				q.seen.cues[key] = cueSpan{span.start, cue.PTS}
+			} else {
+				delete(q.seen.cues, key)
+			}
+		}
+		q.truncate(0)
+	}
+	t.findNext()
+}
+
 // closeCues is called when the next segment has come: what it does not prolong
 // is final.
 func (q *trackQueue) closeCues(now time.Duration) {
