@@ -138,10 +138,12 @@ func (s *breakSet) cancel(event uint32, at time.Duration) {
 
 // prune needs the origin and generation of the last playlist.
 func (s *breakSet) prune(before, origin time.Duration, generation uint64) {
+	listed := func(b *adBreak) bool {
+		return b.tagged && b.marked >= origin || b.dateRange != nil && b.dateRange.listed == generation
+	}
+	surplus := surplusOf(s.live, func(b *adBreak) bool { return !listed(b) })
 	s.live = slices.DeleteFunc(s.live, func(b *adBreak) bool {
-		view := b.view()
-		listed := b.tagged && b.marked >= origin || b.dateRange != nil && b.dateRange.listed == generation
-		if view.Until >= before || !view.HasEnd && listed {
+		if view := b.view(); view.Until >= before && (listed(b) || !surplus.take()) || !view.HasEnd && listed(b) {
 			return false
 		}
 		if s.dirty = true; s.forgotten == nil || s.forgotten.at <= b.at {

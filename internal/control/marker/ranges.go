@@ -201,9 +201,10 @@ func (r *dateRange) until() time.Duration {
 }
 
 func (s *rangeSet) prune(before time.Duration) {
+	surplus := surplusOf(s.live, func(r *dateRange) bool { return r.listed != s.generation })
 	s.live = slices.DeleteFunc(s.live, func(r *dateRange) bool {
 		listed := r.listed == s.generation
-		past := !r.start.known || r.until() < before
+		past := !r.start.known || r.until() < before || !listed && surplus.take()
 		r.pruned = past && (!listed || r.start.known && r.end.known && !r.tags.Post)
 		s.dirty = s.dirty || r.pruned && r.start.known
 		return r.pruned

@@ -126,12 +126,36 @@ func (t *Tracker) Version() uint64 { return t.version }
 
 // Prune forgets what ended before a time, and what has no end but began before
 // it and has left the playlist. None of it comes back with a later playlist. A
-// range that is cued for after the presentation stays while it is listed.
+// range that is cued for after the presentation stays while it is listed. Of those
+// that have left the playlist and not ended, only the newest stay.
 func (t *Tracker) Prune(before time.Duration) {
 	t.breaks.prune(before, t.window.origin, t.ranges.generation)
 	t.ranges.prune(before)
 	t.splices.prune(before)
 	t.publish()
+}
+
+// mostUnlisted bounds the ranges, and the breaks, that are kept after they have left
+// the playlist. Some servers give each a DURATION of years for "until further notice".
+const mostUnlisted = 256
+
+// surplus is how many of the oldest unlisted markers are still to be forgotten.
+type surplus int
+
+func surplusOf[M any](markers []M, unlisted func(M) bool) surplus {
+	count := surplus(-mostUnlisted)
+	for _, marker := range markers {
+		if unlisted(marker) {
+			count++
+		}
+	}
+	return count
+}
+
+// take reports whether to forget one more.
+func (s *surplus) take() bool {
+	*s--
+	return *s >= 0
 }
 
 func (t *Tracker) publish() {
