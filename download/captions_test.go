@@ -14,7 +14,7 @@ import (
 func TestCaptionServiceLeavesThePlainNameToItsChannel(t *testing.T) {
 	dir := t.TempDir()
 	out := &output{
-		dest:        &destination{fs: disk.OS{}, output: filepath.Join(dir, "show.ts"), format: formatTS, subtitles: WebVTT},
+		dest:   &destination{fs: disk.OS{}, output: filepath.Join(dir, "show.ts"), format: formatTS, subtitles: WebVTT},
 		labels: &labeller{}, beforeFirst: func() (int, error) { return 1, nil },
 	}
 	tracks := []media.Track{

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/internal/pace"
 	"github.com/hlsplay/hlsplay/internal/tool/download/follow"
 	"github.com/hlsplay/hlsplay/playlist"
@@ -82,7 +83,7 @@ func (f *follower) run(ctx context.Context) (err error) {
 // or while the network is down.
 func offAir(err error) bool {
 	failure, ok := errors.AsType[*fetch.Error](err)
-	return errors.Is(err, errNothingNew) || notBegun(err) || ok && (unreachable(failure) || errors.Is(err, fs.ErrNotExist))
+	return errors.Is(err, errNothingNew) || reload.NotBegun(err) || ok && (unreachable(failure) || errors.Is(err, fs.ErrNotExist))
 }
 
 func isGone(err error) bool {
@@ -127,7 +128,7 @@ func (f *follower) tell(err error) {
 func (f *follower) polled(err error) (blind time.Duration) {
 	now := time.Now()
 	blind = now.Sub(f.watchedAt)
-	if err == nil || isGone(err) || errors.Is(err, errNotBegun) {
+	if err == nil || isGone(err) || errors.Is(err, reload.ErrNotBegun) {
 		f.watchedAt = now
 	}
 	if err == nil {

@@ -23,7 +23,7 @@ func Await(ctx context.Context, wait time.Duration, open func() error, waiting f
 	deadline := time.Now().Add(wait)
 	for pause := time.Second; ; pause = min(pause+pause/4, longestPause) {
 		err := open()
-		if err == nil || wait == 0 || ctx.Err() != nil || !notBegun(err) {
+		if err == nil || wait == 0 || ctx.Err() != nil || !NotBegun(err) {
 			return err
 		}
 		var asked time.Duration
@@ -41,8 +41,8 @@ func Await(ctx context.Context, wait time.Duration, open func() error, waiting f
 	}
 }
 
-// notBegun reports whether an error is one that origins give before a stream starts.
-func notBegun(err error) bool {
+// NotBegun reports whether an error is one that origins give before a stream starts.
+func NotBegun(err error) bool {
 	if failure, ok := errors.AsType[*fetch.Error](err); ok {
 		return failure.Temporary() || failure.Status != 0 && failure.Status != http.StatusUnauthorized
 	}
