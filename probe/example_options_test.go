@@ -26,7 +26,7 @@ func probeLadder(options probe.Options) *probe.Report {
 	options.Fetch.HTTPClient = origin.Client()
 	report, err := probe.Run(context.Background(), url, options)
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	return report
 }
@@ -120,7 +120,7 @@ func ExamplePlaylist_adBreaks() {
 	})
 	watcher, err := probe.Watch(context.Background(), url, probe.Options{Fetch: fetch.Options{HTTPClient: origin.Client()}, PlaylistsOnly: true})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer watcher.Close()
 

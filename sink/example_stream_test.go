@@ -98,18 +98,18 @@ func ExampleAppendADTS() {
 func ExampleNewAudio() {
 	file, err := os.CreateTemp("", "*.aac")
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer os.Remove(file.Name())
 	defer file.Close()
 
 	first := sink.NewAudio(file, media.AAC)
 	if err := errors.Join(playInto(first), first.Flush()); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	second, err := sink.ResumeAudio(file, first.State())
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	fmt.Println(errors.Join(playInto(second), second.Close()))
 	fmt.Println("nothing was written twice:", second.Size() == first.Size())
