@@ -81,8 +81,14 @@ func (s setup) play(t *testing.T, trace abrmodel.Trace) (playback abrmodel.Playb
 		stats := p.Stats()
 		playback = abrmodel.Playback{Stall: stats.StallTime, Startup: stats.StartupTime}
 		// Low-latency play can switch within a segment, which then counts as its last rung.
+		spans := checker.Spans(media.Video)
+		require.NotEmpty(t, spans, trace.Name)
 		var frames int
-		for _, span := range checker.Spans(media.Video) {
+		if s.model.HoldBack > 0 {
+			// The edge moves on while the playlists load. What is passed over counts as the first rung.
+			frames = int(math.Round(framesPerSegment * spans[0].From.Seconds() / s.movie.SegmentDuration().Seconds()))
+		}
+		for _, span := range spans {
 			frames += span.Frames
 			for len(playback.Rungs) < frames/framesPerSegment {
 				playback.Rungs = append(playback.Rungs, rungOf(span.Source))
