@@ -1,5 +1,5 @@
-// Download times "hlsplay download" and ffmpeg in turn on the same streams, and
-// prints the medians.
+// Download times "hlsplay download" and its peers in turn on the same streams, and
+// prints the medians as a Markdown table.
 package main
 
 import (
@@ -15,7 +15,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/hlsplay/hlsplay/bench/internal/clip"
@@ -33,7 +32,7 @@ var jobs = []job{
 	{"MPEG-TS", clip.TS, 10 * time.Minute, false},
 	{"fMP4", clip.FMP4, 10 * time.Minute, false},
 	{"AES-128", clip.AES, 10 * time.Minute, false},
-	{"distant origin", clip.TS, 2 * time.Minute, true},
+	{"Distant origin", clip.TS, 2 * time.Minute, true},
 }
 
 type cost struct{ cpu, wall, megabytes float64 }
@@ -41,13 +40,18 @@ type cost struct{ cpu, wall, megabytes float64 }
 func main() {
 	runs := flag.Int("runs", 3, "runs of each client on each job")
 	parent := flag.String("dir", "/dev/shm", "where the outputs go; tmpfs keeps the disk out of it")
+	names := flag.String("peers", "ffmpeg,yt-dlp", "the programs to compare with, from PATH")
 	flag.Parse()
-	if err := run(context.Background(), max(*runs, 1), *parent); err != nil {
+	peers, err := parsePeers(*names)
+	if err != nil {
+		log.Fatal(err)
+	}
+	if err := run(context.Background(), peers, max(*runs, 1), *parent); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(ctx context.Context, runs int, parent string) error {
+func run(ctx context.Context, peers []client, runs int, parent string) error {
 	dir, err := os.MkdirTemp(parent, "hlsplay-bench")
 	if err != nil {
 		return err
@@ -62,23 +66,35 @@ func run(ctx context.Context, runs int, parent string) error {
 	if output, err := exec.CommandContext(ctx, "go", "-C", "..", "build", "-o", binary, "./cmd/hlsplay").CombinedOutput(); err != nil {
 		return fmt.Errorf("building hlsplay: %w\n%s", err, output)
 	}
-	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "hlsplay / ffmpeg\tCPU, s\tratio\twall, s\tratio\tpeak MB")
+	clients := append([]client{hlsplay(binary)}, peers...)
+	for _, c := range clients {
+		version, err := c.version(ctx)
+		if err != nil {
+			return err
+		}
+		fmt.Printf("%s: %s\n", c.name, version)
+	}
+	fmt.Println("\n| Stream | Client | CPU, s | Wall, s | Peak MiB | hlsplay's share of that CPU | Of that wall time |\n|---|---|---|---|---|---|---|")
 	for _, j := range jobs {
-		ours, theirs, err := j.compare(ctx, binary, filepath.Join(dir, "out.mp4"), runs)
+		costs, err := j.compare(ctx, clients, filepath.Join(dir, "out.mp4"), runs)
 		if err != nil {
 			return fmt.Errorf("%s: %w", j.name, err)
 		}
-		fmt.Fprintf(table, "%s\t%.2f / %.2f\t%.2f\t%.2f / %.2f\t%.2f\t%.0f / %.0f\n", j.name,
-			ours.cpu, theirs.cpu, ours.cpu/theirs.cpu, ours.wall, theirs.wall, ours.wall/theirs.wall, ours.megabytes, theirs.megabytes)
+		ours := costs[0]
+		fmt.Printf("| %s | hlsplay | %.2f | %.2f | %.0f | | |\n", j.name, ours.cpu, ours.wall, ours.megabytes)
+		for i, theirs := range costs[1:] {
+			fmt.Printf("| | %s | %.2f | %.2f | %.0f | %.2f | %.2f |\n", peers[i].name,
+				theirs.cpu, theirs.wall, theirs.megabytes, ours.cpu/theirs.cpu, ours.wall/theirs.wall)
+		}
 	}
-	return table.Flush()
+	return nil
 }
 
-func (j job) compare(ctx context.Context, binary, out string, runs int) (ours, theirs cost, err error) {
+// compare returns the median cost of each client.
+func (j job) compare(ctx context.Context, clients []client, out string, runs int) ([]cost, error) {
 	media, err := clip.Stream(ctx, j.packaging, j.length)
 	if err != nil {
-		return ours, theirs, err
+		return nil, err
 	}
 	handler := http.FileServer(http.Dir(media))
 	if j.distant {
@@ -87,28 +103,31 @@ func (j job) compare(ctx context.Context, binary, out string, runs int) (ours, t
 	origin := httptest.NewServer(handler)
 	defer origin.Close()
 	url := origin.URL + "/" + clip.Playlist
-	clients := [][]string{{binary, "download", "-q", url, "-o", out}, {"ffmpeg", "-nostdin", "-v", "error", "-i", url, "-c", "copy", out}}
 	costs := make([][]cost, len(clients))
 	for round := range runs {
-		for i, client := range clients {
-			spent, err := measure(ctx, client)
+		for i, c := range clients {
+			spent, err := measure(ctx, c.program, c.args(url, out))
 			if err == nil && round == 0 {
 				err = checkWhole(ctx, out, j.length)
 			}
 			if err != nil {
-				return ours, theirs, fmt.Errorf("%s: %w", filepath.Base(client[0]), err)
+				return nil, fmt.Errorf("%s: %w", c.name, err)
 			}
 			if err := os.Remove(out); err != nil {
-				return ours, theirs, err
+				return nil, err
 			}
 			costs[i] = append(costs[i], spent)
 		}
 	}
-	return medians(costs[0]), medians(costs[1]), nil
+	var typical []cost
+	for _, spent := range costs {
+		typical = append(typical, medians(spent))
+	}
+	return typical, nil
 }
 
-func measure(ctx context.Context, client []string) (cost, error) {
-	command := exec.CommandContext(ctx, client[0], client[1:]...)
+func measure(ctx context.Context, program string, args []string) (cost, error) {
+	command := exec.CommandContext(ctx, program, args...)
 	command.Stderr = os.Stderr
 	began := time.Now()
 	if err := command.Run(); err != nil {
