@@ -28,7 +28,7 @@ type Input struct {
 	Data []byte
 	// More is set if Data is a run of a segment, and more of the same segment
 	// follows. Runs may be cut at any byte, and the last may be empty. All have
-	// the same Key, Part and IFrame. An error ends the segment, and so does
+	// the same Key, Duration, Part and IFrame. An error ends the segment, and so does
 	// Flush, which takes it to be cut off. WebVTT is never given in runs.
 	//
 	// Whatever the cuts, the runs give each track the samples that one call
@@ -51,6 +51,9 @@ type Input struct {
 	More bool
 	// Key is nil unless the playlist declares sample encryption.
 	Key *Key
+	// Duration is the one that the playlist gives, or zero. It tells frames that the
+	// segment lacks from a jump in the timestamps after it.
+	Duration time.Duration
 	// Part is set for a partial segment, which needs no tables of its own.
 	Part bool
 	// IFrame is set in an I-frame playlist, where Data may be cut off anywhere

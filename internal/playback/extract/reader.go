@@ -191,7 +191,7 @@ func (r *Reader) demux(result *load.Result) error {
 		err = r.startDemuxer(result)
 	}
 	if a.bytes > 0 && err == nil {
-		err = r.demuxer.Demux(demux.Input{Data: result.Data, More: result.More, Key: result.Key, Part: a.Part, IFrame: a.IFrames}, batch)
+		err = r.demuxer.Demux(demux.Input{Data: result.Data, More: result.More, Key: result.Key, Duration: a.Duration, Part: a.Part, IFrame: a.IFrames}, batch)
 	}
 	if err != nil {
 		lease.Release()

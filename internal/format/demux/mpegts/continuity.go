@@ -74,6 +74,23 @@ type cadence struct {
 	last, longestStep int64
 	started           bool
 	broken            bool // the counter has broken since the last time
+
+	// first is the first time of the latest segment that has had one. By the playlist,
+	// the current segment begins listed after it, and lasts current.
+	first, listed, current int64
+	fresh                  bool // the current segment has had no time yet
+}
+
+// begin starts a segment that is listed with a duration, which is 0 if unknown.
+func (c *cadence) begin(duration int64) {
+	c.listed, c.current, c.fresh = c.listed+c.current, duration, true
+}
+
+// hasRoom reports whether the playlist has time for ticks that are absent before a
+// time. If not, the timestamps jump, as at an ad that is spliced in with no tag.
+func (c *cadence) hasRoom(absent, dts int64) bool {
+	const rounding = es.ClockRate / 2
+	return c.listed == 0 || dts-c.first-c.listed <= max(absent/2, rounding)
 }
 
 // note takes the next time. It returns the ticks that are missing before it, or 0.
@@ -83,9 +100,14 @@ func (c *cadence) note(dts int64) (missing int64) {
 	switch step := dts - c.last; {
 	case !c.started || step <= 0:
 	case c.broken && c.longestStep > 0 && 2*step > 3*c.longestStep && step <= longestHole:
-		missing = step - c.longestStep
+		if c.hasRoom(step-c.longestStep, dts) {
+			missing = step - c.longestStep
+		}
 	case step <= longestUsual:
 		c.longestStep = max(c.longestStep, step)
+	}
+	if c.fresh {
+		c.first, c.listed, c.fresh = dts, 0, false
 	}
 	c.last, c.started, c.broken = dts, true, false
 	return missing

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/hlsplay/hlsplay/decrypt"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
@@ -43,6 +44,7 @@ type input struct {
 	out          *demux.Batch
 	lendable     []byte // the data, until a stream has taken it
 	iframe, part bool
+	listed       int64 // its duration by the playlist, in ticks, or 0
 	cipher       *decrypt.SampleAES
 	keyError     error // why cipher is nil
 	clock        clock // outlives the input
@@ -157,7 +159,7 @@ func (d *Demuxer) begin(in demux.Input, out *demux.Batch) {
 		return
 	}
 	d.in = input{out: out, lendable: in.Data, iframe: in.IFrame, part: in.Part, first: len(d.streams) == 0, clock: d.in.clock}
-	d.in.clock.timed = false
+	d.in.clock.timed, d.in.listed = false, media.Rescale(int64(in.Duration), int64(time.Second), es.ClockRate)
 	clear(d.strays)
 	// A bad key matters only if a stream needs it.
 	d.in.cipher, d.in.keyError = es.NewCipher(in.Key)

@@ -45,6 +45,7 @@ func newStream(d declaration) *stream {
 // in the input's own memory.
 func (s *stream) begin(in *input) {
 	s.continuity.boundary, s.fed = true, false
+	s.cadence.begin(in.listed)
 	if in.iframe {
 		s.pes = pesReader{header: s.pes.header, skipping: true}
 	}
