@@ -100,3 +100,20 @@ func TestCuesOfFFmpegFallOnTheirPictures(t *testing.T) {
 		assert.Equal(t, want, got, start)
 	}
 }
+
+func TestCuesWithNoMapKeepTheirClockAfterAResume(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, hlstest.Stream{Duration: 20 * time.Second, Tiny: true, FirstTimestamp: 90000, Subtitles: []hlstest.Rendition{{Language: "en"}}})
+		for i := range 10 {
+			// Only the first cue is early enough in its segment to show what they count from.
+			text := fmt.Sprintf("WEBVTT\n\n00:%02d.100 --> 00:%02d.900\ncue\n", 2*i+min(i, 1), 2*i+min(i, 1))
+			r.Inject(hlstest.Rule{Path: fmt.Sprintf("s0/%d.vtt", i)}, hlstest.Rewrite(func([]byte) []byte { return []byte(text) }))
+		}
+		options := download.Options{SideSubtitles: download.SRT, Player: player.Options{Subtitles: player.Selection{Mode: player.SelectAll}}}
+		r.mustRun("whole.mp4", options)
+		r.interrupt("out.mp4", options)
+		r.mustRun("out.mp4", options)
+		require.Contains(t, string(read(t, r.path("whole.en.srt"))), "00:00:19,100 -->")
+		requireSameMedia(t, r.path("whole.en.srt"), r.path("out.en.srt"))
+	})
+}

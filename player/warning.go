@@ -41,6 +41,8 @@ const (
 	WarnTimestampClamped WarningCode = "timestamp-clamped" // a decode time was raised to follow the last
 	WarnUnrelatedClocks  WarningCode = "unrelated-clocks"  // renditions do not share their timestamps
 	WarnSwitchHole       WarningCode = "switch-hole"       // a switch of playlists skipped some media
+	// WarnCuesOutsideMedia is cues that lie before or after the audio and video.
+	WarnCuesOutsideMedia WarningCode = "cues-outside-media"
 	// WarnMissingTimestamp is a segment with no ID3 timestamp, tfdt or X-TIMESTAMP-MAP.
 	WarnMissingTimestamp = WarningCode(demux.MissingTimestamp)
 )

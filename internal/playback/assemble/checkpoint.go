@@ -27,6 +27,8 @@ type InputState struct {
 	// Sequence is the segment's own discontinuity sequence number less its period's.
 	Sequence int64            `json:"sequence,omitempty"`
 	Identity demuxed.Identity `json:"identity,omitzero"`
+	// CuesFromStart is set for subtitles that count from the start of the programme.
+	CuesFromStart bool `json:"cues_from_start,omitempty"`
 }
 
 // names reports whether a run is the segment that the state was saved at.
@@ -57,15 +59,16 @@ type unfinished struct {
 	start                  time.Duration
 	period                 Period
 	opensWithKey, holdsKey bool
+	cuesFromStart          bool
 }
 
 // note takes in a run that has been placed.
-func (r *resumption) note(s *placedSegment, period Period) {
+func (r *resumption) note(s *placedSegment, period Period, cuesFromStart bool) {
 	r.saved = nil
 	if n := len(r.unfinished); n > 0 && r.unfinished[n-1].segment == s.segment {
 		return
 	}
-	next := unfinished{segment: s.segment, start: s.start, period: period, opensWithKey: true, holdsKey: true}
+	next := unfinished{segment: s.segment, start: s.start, period: period, opensWithKey: true, holdsKey: true, cuesFromStart: cuesFromStart}
 	if video := s.Video(); video != nil {
 		next.opensWithKey, next.holdsKey = video.Samples[0].IsKeyframe(), demuxed.FirstKeyframe(video.Samples) >= 0
 	}
@@ -114,7 +117,9 @@ func (p *Placer) State() State {
 			state.Inputs[in.name] = *in.resume.saved
 		} else if len(in.resume.unfinished) > 0 {
 			u := in.resume.unfinished[0]
-			state.Inputs[in.name] = InputState{u.segment.Number, u.segment.Origin, u.start, u.period, u.segment.Sequence - u.period.Sequence, u.segment.Identity}
+			state.Inputs[in.name] = InputState{
+				u.segment.Number, u.segment.Origin, u.start, u.period, u.segment.Sequence - u.period.Sequence, u.segment.Identity, u.cuesFromStart,
+			}
 		}
 	}
 	return state
@@ -128,7 +133,7 @@ func (p *Placer) Restore(state State) {
 	played := p.tracks.Progress().Played
 	for _, in := range p.inputs {
 		if saved, ok := state.Inputs[in.name]; ok {
-			in.resume.saved = &saved
+			in.resume.saved, in.cues.fromPictures = &saved, saved.CuesFromStart
 			in.placed = placed{period: saved.Period, sequence: saved.Period.Sequence + saved.Sequence, frontier: saved.Start, floor: min(saved.Start, played), position: saved.Origin}
 		}
 	}

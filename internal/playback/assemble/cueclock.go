@@ -9,9 +9,9 @@ import (
 // cueSlack is how far a cue may lie outside its segment and still belong to it.
 const cueSlack = 300 * time.Millisecond
 
-// cueClock finds out what WebVTT with no X-TIMESTAMP-MAP counts from. The
-// specification says from media time zero. Some packagers count from the start of
-// the programme, wherever the media's clock begins.
+// cueClock finds out what cues count from. The specification says from media time
+// zero, unless X-TIMESTAMP-MAP says otherwise. Some packagers count from the start of
+// the programme wherever the media's clock begins, with no map or one of zeros.
 type cueClock struct {
 	// fromPictures is set once a cue has shown that it counts from the start.
 	fromPictures bool
@@ -24,22 +24,26 @@ type cueClock struct {
 // observe takes a run with its own times. mediaShift would place it by the
 // specification, and expected is the time at which its segment begins.
 func (c *cueClock) observe(s *placedSegment, mediaShift, expected time.Duration) {
-	if s.tagged || !s.Unmapped {
+	if s.tagged {
 		*c = cueClock{}
 	}
 	follows, latest := c.follows && s.hole == 0 && !s.switched || s.position == 0, c.latest
+	var someFar, someEarly, someAstray, hasCues bool
 	for _, track := range s.Tracks {
 		for i := range track.Samples {
-			cue := &track.Samples[i]
-			tooEarly := cue.End()+mediaShift < expected || follows && cue.PTS > latest && cue.PTS+mediaShift < expected-cueSlack
-			into := cue.PTS - s.position.Offset()
-			if s.Unmapped && tooEarly && into > -demuxed.Rounding && into < s.duration+cueSlack {
-				c.fromPictures = true
-			}
-			c.latest = max(c.latest, cue.PTS)
+			cue, zero := &track.Samples[i], s.position.Offset()
+			fits := cue.End() > zero-demuxed.Rounding && cue.PTS < zero+s.duration+cueSlack
+			early := cue.End()+mediaShift < expected || follows && cue.PTS > latest && cue.PTS+mediaShift < expected-cueSlack
+			someFar = someFar || fits && s.farFrom(cue, expected-mediaShift)
+			someEarly = someEarly || fits && early && cue.PTS > zero-demuxed.Rounding
+			someAstray, hasCues, c.latest = someAstray || !fits, true, max(c.latest, cue.PTS)
 		}
 	}
-	c.follows = true
+	if c.follows = true; s.Unmapped {
+		c.fromPictures = c.fromPictures || someFar || someEarly
+	} else if hasCues {
+		c.fromPictures = someFar && !someAstray // A map is believed unless it cannot be right.
+	}
 }
 
 // cueZero returns the media time from which such cues count, given that of the

@@ -19,8 +19,9 @@ type Input struct {
 	standing Standing
 
 	pending []*placedSegment
-	coming  link           // for the next run with audio or video
-	latest  *placedSegment // the newest run that does not continue another
+	early   []*placedSegment // metadata from before the first audio or video
+	coming  link             // for the next run with audio or video
+	latest  *placedSegment   // the newest run that does not continue another
 	// latestStart is its start in media time.
 	latestStart time.Duration
 	awaited     bool
@@ -28,6 +29,7 @@ type Input struct {
 	placed placed
 	resume resumption
 	cues   cueClock
+	newest newestCue
 }
 
 // Standing is what is on its way to an input.
@@ -118,10 +120,10 @@ func (in *Input) Switch(how Switch) { in.coming.switched, in.coming.how = true, 
 
 // Discard drops what has not been placed yet.
 func (in *Input) Discard() {
-	for _, s := range in.pending {
+	for _, s := range slices.Concat(in.pending, in.early) {
 		s.Release()
 	}
-	in.pending, in.coming, in.latest = nil, link{}, nil
+	in.pending, in.early, in.coming, in.latest = nil, nil, link{}, nil
 }
 
 // Progress is how far an input has come.

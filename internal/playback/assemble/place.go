@@ -56,9 +56,10 @@ func (p *Placer) commit(in *Input, period Period, expected time.Duration) {
 	if shift := in.realign(s); shift != 0 {
 		p.outcomes = append(p.outcomes, Outcome{Input: in, Segment: s.segment, Shift: shift})
 	}
+	p.placeEarlyMetadata(in, s, period)
 	in.placed.advance(s, period)
 	leads := in == p.inputs.lead()
-	if in.resume.note(s, period); !s.continues {
+	if in.resume.note(s, period, false); !s.continues {
 		if p.advanced = true; leads {
 			p.lead.advance(s, p.tracks.Progress().Played)
 		}
@@ -95,16 +96,4 @@ func (p *Placer) retime(in *Input, period Period, expected time.Duration, broken
 		s.move(-step)
 	}
 	return period
-}
-
-// placeMetadata places a run of an audio or video input that has neither.
-func (p *Placer) placeMetadata(in *Input) {
-	s := in.head()
-	if s.start = s.firstTime(); in.placed.any() {
-		if s.start != demuxed.Forever {
-			s.move(s.shift(in.placed.period.Offset, in.placed.frontier))
-		}
-		p.tracks.Add(queue.Placed{Run: s.Run, Feeder: in.feeder, EndsSegment: s.endsSegment})
-	}
-	in.pop()
 }

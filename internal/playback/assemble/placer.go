@@ -129,6 +129,7 @@ func (p *Placer) Place(standings []Standing) []Outcome {
 			p.tracks.EndCaptions(in.feeder)
 		}
 	}
+	p.checkLastCues()
 	p.publish()
 	outcomes := p.outcomes
 	p.outcomes = nil

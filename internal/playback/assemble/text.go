@@ -21,13 +21,14 @@ func (p *Placer) placeText(in *Input) bool {
 	if s.start == demuxed.Forever {
 		s.start = expected - period.Offset
 	}
-	shift := s.shift(period.Offset, expected)
-	if in.cues.observe(s, shift, expected); in.cues.fromPictures && p.inputs.hasAVBesides(nil) {
-		shift += cueZero(p.lead.pictureSkewAt(s.position).Presented(0) - shift)
+	if shift := s.shift(period.Offset, expected); p.inputs.hasAVBesides(nil) {
+		s.move(p.correctCueShift(in, shift, expected))
+		p.checkCues(in, s, expected)
+	} else {
+		s.move(shift)
 	}
-	s.move(shift)
 	in.placed.period, in.placed.floor, in.placed.position = period, expected+s.duration, s.position
-	in.resume.note(s, period)
+	in.resume.note(s, period, in.cues.fromPictures)
 	for _, track := range s.Tracks {
 		track.Samples = slices.DeleteFunc(track.Samples, func(cue demuxed.Sample) bool { return cue.End() <= in.joined })
 		for i := range track.Samples {
@@ -37,6 +38,19 @@ func (p *Placer) placeText(in *Input) bool {
 	p.tracks.Add(queue.Placed{Run: s.Run, Feeder: in.feeder, Text: true, Start: expected})
 	in.pop()
 	return true
+}
+
+// correctCueShift takes the shift that would place an input's first run by the
+// specification, and returns the one that puts its cues on their pictures.
+func (p *Placer) correctCueShift(in *Input, shift, expected time.Duration) time.Duration {
+	s, known := in.head(), in.cues.fromPictures
+	if in.cues.observe(s, shift, expected); !in.cues.fromPictures {
+		return shift
+	}
+	if !known && !s.Unmapped {
+		p.report(in, s, demuxed.UnrelatedClocks, "the cues do not match the timestamps of the media; they are taken to count from its start")
+	}
+	return shift + cueZero(p.lead.pictureSkewAt(s.position).Presented(0)-shift)
 }
 
 func (p *Placer) periodOfText(in *Input, s *placedSegment) (Period, bool) {
@@ -54,7 +68,10 @@ func (p *Placer) periodOfText(in *Input, s *placedSegment) (Period, bool) {
 		return Period{}, false
 	case bySequence.ID == 0:
 		if s.position.Add(samePosition) >= p.lead.reached && lead.standing.Done {
-			s.Tracks = nil // Playback ends before the period that they belong to.
+			// Playback ends before the period that they belong to.
+			if s.Tracks = nil; s.start != demuxed.Forever {
+				in.newest = newestCue{max(p.lead.skew.Presented(s.position), lead.expected()), s.segment}
+			}
 		}
 		return byPosition, true
 	case s.start != demuxed.Forever && j.outside(s, bySequence) > max(j.outside(s, byPosition), likelyClock):

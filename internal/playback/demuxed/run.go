@@ -113,8 +113,10 @@ type FaultKind string
 
 // The kinds of fault.
 const (
-	TimestampJump    FaultKind = "timestamp-jump"    // timestamps leapt or rewound with no tag
-	UnrelatedClocks  FaultKind = "unrelated-clocks"  // renditions that should share timestamps do not
-	UndecodableStart FaultKind = "undecodable-start" // pictures before a keyframe were dropped
-	SwitchHole       FaultKind = "switch-hole"       // a switch could not be made without a hole
+	TimestampJump    FaultKind = "timestamp-jump"     // timestamps leapt or rewound with no tag
+	UnrelatedClocks  FaultKind = "unrelated-clocks"   // renditions that should share timestamps do not
+	UndecodableStart FaultKind = "undecodable-start"  // pictures before a keyframe were dropped
+	SwitchHole       FaultKind = "switch-hole"        // a switch could not be made without a hole
+	CuesOutsideMedia FaultKind = "cues-outside-media" // cues lie before or after the audio and video
+	BadMetadata      FaultKind = "bad-metadata"       // timed metadata could not be given a time
 )

@@ -2,6 +2,7 @@ package extract
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
 	"time"
 
@@ -95,6 +96,17 @@ func (a *arrival) take(batch *demux.Batch, lease *demuxed.Lease, result *load.Re
 			a.decodeEnd = sample.Track.Time(sample.DTS + sample.Duration)
 			break
 		}
+	}
+}
+
+// reportSurplus tells of a track that a segment has beyond maxTracks.
+func (a *arrival) reportSurplus(track *media.Track) {
+	code := demux.UnsupportedTrack
+	if track.Kind == media.Metadata {
+		code = demux.BadMetadata
+	}
+	if !hasProblem(a.problems, code) {
+		a.problems = append(a.problems, demux.Problem{Code: code, Message: fmt.Sprintf("left out track %d, as the segment has more than %d", track.ID, maxTracks)})
 	}
 }
 

@@ -244,8 +244,8 @@ func (r *Reader) judge(reading *Reading, result *load.Result) {
 func (r *Reader) giveOut(reading *Reading, more bool) {
 	a := r.current
 	a.measure.add(a.own, a.wraps)
-	reading.Problems, a.problems = a.worthTelling(a.problems), nil
 	run := r.router.route(a, a.own, a.lease, &r.traits)
+	reading.Problems, a.problems = a.worthTelling(a.problems), nil
 	a.lease.Release()
 	a.own, a.lease = nil, nil
 	reading.Unmet, r.router.unmet = r.router.unmet, nil

@@ -128,7 +128,9 @@ func (r *router) route(a *arrival, samples []media.Sample, lease *demuxed.Lease,
 		if track == nil || track.ID != sample.Track.ID {
 			track = r.tracks.find(sample.Track.ID)
 		}
-		if track != nil && track.out != nil {
+		if track == nil {
+			a.reportSurplus(sample.Track)
+		} else if track.out != nil {
 			a.adjust(sample)
 			track.out.Add(sample)
 		}

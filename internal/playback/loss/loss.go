@@ -35,7 +35,7 @@ const (
 	Missing     Kind = "missing"     // segments could not be had
 	Empty       Kind = "empty"       // segments came without their frames
 	Damaged     Kind = "damaged"     // frames, cues or a track were lost inside a segment
-	Absent      Kind = "absent"      // a declared track or interstitial is not there
+	Absent      Kind = "absent"      // a declared track or interstitial is not there, or cues have no media
 )
 
 // IsLoss reports whether a hole of this kind makes the media incomplete. The

@@ -21,6 +21,7 @@ var holeOfWarning = map[player.WarningCode]loss.Kind{
 	player.WarnSwitchHole:       loss.Damaged,
 	player.WarnBadSubtitle:      loss.Damaged,
 	player.WarnEmptyTrack:       loss.Absent,
+	player.WarnCuesOutsideMedia: loss.Absent,
 	player.WarnInterstitial:     loss.Absent,
 }
 

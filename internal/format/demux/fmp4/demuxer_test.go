@@ -291,3 +291,11 @@ func FuzzDemux(f *testing.F) {
 		d.Flush(&demux.Batch{})
 	})
 }
+
+func TestCueWithNoDurationIsReported(t *testing.T) {
+	cue := vttc("a")
+	out := demuxOne(t, newDemuxer(t, webVTTInit), moof(string(cue), func(offset int64) []byte {
+		return mp4Box("traf", tfhd(tfhdBaseIsMoof, 1), tfdt(0), trun(trunOffset|trunDuration|trunSize, 1, offset, 0, int64(len(cue))))
+	}))
+	assert.Equal(t, []demux.Code{demux.BadSubtitle}, codes(out))
+}

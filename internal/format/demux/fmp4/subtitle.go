@@ -37,6 +37,9 @@ func (t *track) readWebVTT(s media.Sample) error {
 		if !box.WellFormed(b.Body) {
 			return errors.New("a WebVTT cue box is malformed")
 		}
+		if s.Duration <= 0 && boxText(b.Body, "payl") != "" {
+			return errors.New("skipped a cue whose sample has no duration")
+		}
 		t.cues.add(cue{
 			track: s.Track, start: s.PTS, end: s.PTS + s.Duration, id: boxText(b.Body, "iden"),
 			content: content{settings: boxText(b.Body, "sttg"), text: boxText(b.Body, "payl")},

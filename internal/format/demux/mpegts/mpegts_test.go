@@ -92,7 +92,7 @@ func TestPacketsBeforeATrackIsAddedAreReported(t *testing.T) {
 	m.clip(0, 1)
 	m.tables(videoEntry, audioEntry)
 	m.clip(step, 1)
-	assert.Equal(t, []demux.Code{demux.LateTables}, read(t, m.take()).problems)
+	assert.Equal(t, []demux.Code{demux.DamagedMedia}, read(t, m.take()).problems)
 }
 
 func TestTracksWithoutSamplesAreReported(t *testing.T) {

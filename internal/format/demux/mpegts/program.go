@@ -139,7 +139,7 @@ func (d *Demuxer) follow(declared []declaration) (err error) {
 			s.prime(d.primers)
 			s.begin(&d.in)
 			if _, found := d.strays[s.pid]; found {
-				d.in.out.Report(demux.LateTables, "dropped packets of PID %d that came before the PMT added it", s.pid)
+				d.in.out.Report(s.faultCode(demux.DamagedMedia), "dropped packets of PID %d that came before the PMT added it", s.pid)
 			}
 		} else if kept[s] = true; s.encrypted != want.encrypted {
 			if s.audio != nil && d.in.hasMedia {
