@@ -1,6 +1,7 @@
 package download_test
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"regexp"
@@ -36,25 +37,37 @@ func TestRangesThatTouchHaveEveryPictureOnce(t *testing.T) {
 	for name, test := range map[string]struct {
 		encoding string
 		rate     string
+		// inexact is set if the playlist does not say which picture is due when.
+		inexact bool
+		// firstListed replaces the duration of the first segment.
+		firstListed string
 	}{
-		"B-frames":          {h264, "25"},
-		"fMP4":              {h264 + "-hls_segment_type fmp4", "25"},
-		"open GOP":          {"-c:v libx264 -x264-params " + openGOP, "25"},
-		"open GOP in H.265": {"-c:v libx265 -x265-params log-level=none:" + openGOP, "25"},
-		"rounded durations": {h264 + "-hls_flags round_durations", "21"},
+		"B-frames":               {encoding: h264, rate: "25"},
+		"fMP4":                   {encoding: h264 + "-hls_segment_type fmp4", rate: "25"},
+		"sound muxed behind":     {encoding: h264 + "-b:a 8k -hls_segment_options max_delay=900000", rate: "25"},
+		"open GOP":               {encoding: "-c:v libx264 -x264-params " + openGOP, rate: "25"},
+		"open GOP in H.265":      {encoding: "-c:v libx265 -x265-params log-level=none:" + openGOP, rate: "25"},
+		"durations rounded down": {encoding: h264 + "-hls_flags round_durations", rate: "21", inexact: true},
+		"durations rounded up":   {encoding: h264 + "-hls_flags round_durations", rate: "27", inexact: true},
+		"segments in mid-GOP":    {encoding: h264 + "-hls_flags split_by_time", rate: "25"},
+		"a varying frame rate":   {encoding: h264 + "-vf select=lt(mod(n\\,25)\\,12)+not(mod(n\\,5)) -fps_mode passthrough", rate: "25", inexact: true},
+		"open GOP listed by its earliest picture": {
+			encoding: "-an -avoid_negative_ts disabled -muxdelay 0 -hls_segment_options avoid_negative_ts=disabled -c:v libx264 -x264-params " + strings.ReplaceAll(openGOP, "25", "24"),
+			rate:     "25", firstListed: "0.84",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t, plain)
-			testtool.Run(t, r.dir, "ffmpeg", strings.Fields("-v error -f lavfi -i testsrc2=s=64x64:r="+test.rate+" -f lavfi -i sine=r=22050 -frames:v 175 -shortest "+
+			testtool.Run(t, r.dir, "ffmpeg", strings.Fields("-v error -f lavfi -i testsrc2=s=64x64:r="+test.rate+" -f lavfi -i sine=r=22050 -t 7.5 "+
 				test.encoding+" -preset veryfast -hls_time 0.9 -hls_playlist_type vod in.m3u8")...)
-			r.url = r.path("in.m3u8")
-			sums := pictureSums(t, append([]string{r.mustRun("whole.mp4", download.Options{}).Files[0].Path}, r.ranges(0, 400, 1000, 2000, 2920, 4010, 5000, 5960)...))
+			if r.url = r.path("in.m3u8"); test.firstListed != "" {
+				require.NoError(t, os.WriteFile(r.url, bytes.Replace(read(t, r.url), []byte("0.960000"), []byte(test.firstListed), 1), 0o600))
+			}
+			sums := pictureSums(t, append([]string{r.mustRun("whole.mp4", download.Options{}).Files[0].Path}, r.ranges(0, 400, 1000, 1800, 2000, 2920, 4010, 5000, 5960)...))
 			assert.Equal(t, sums[0], slices.Concat(sums[1:]...))
-			if test.rate == "25" {
-				for i, count := range []int{10, 15, 25, 23, 28, 24, 24} {
-					assert.Len(t, sums[i+1], count, "range %d", i)
-				}
+			for i, count := range []int{10, 15, 20, 5, 23, 28, 24, 24} {
+				assert.True(t, test.inexact || len(sums[i+1]) == count, "range %d has %d pictures, not %d", i, len(sums[i+1]), count)
 			}
 		})
 	}
@@ -74,14 +87,17 @@ func TestRangeEndsAtTheSamePictureAfterAResume(t *testing.T) {
 }
 
 func TestRangeBeginsWithTheSlideOnScreen(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, plain)
-	testtool.Run(t, r.dir, "ffmpeg", strings.Fields("-v error -f lavfi -i testsrc2=s=64x64:r=1/3:d=15 -f lavfi -i sine=r=8000:d=15 "+
-		"-c:v libx264 -g 1 -hls_time 3 -hls_playlist_type vod in.m3u8")...)
-	r.url = r.path("in.m3u8")
-	sums := pictureSums(t, append([]string{r.mustRun("whole.mp4", download.Options{}).Files[0].Path}, r.ranges(4000, 10000)...))
-	assert.Equal(t, sums[0][1:4], sums[1])
-	assert.Equal(t, sums[0][3:], sums[2])
+	for _, encoding := range []string{"-g 1", "-g 3 -bf 2 -b_strategy 0 -sc_threshold 0"} {
+		t.Run(encoding, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, plain)
+			testtool.Run(t, r.dir, "ffmpeg", strings.Fields("-v error -f lavfi -i testsrc2=s=64x64:r=1/3:d=27 -f lavfi -i sine=r=8000:d=27 "+
+				"-c:v libx264 "+encoding+" -hls_time 3 -hls_playlist_type vod in.m3u8")...)
+			r.url = r.path("in.m3u8")
+			sums := pictureSums(t, append([]string{r.mustRun("whole.mp4", download.Options{}).Files[0].Path}, r.ranges(4000, 5000, 10000, 14000)...))
+			assert.Equal(t, [][]string{sums[0][1:2], sums[0][1:4], sums[0][3:5], sums[0][4:]}, sums[1:])
+		})
+	}
 }
 
 func TestCuesOfFFmpegFallOnTheirPictures(t *testing.T) {

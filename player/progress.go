@@ -116,8 +116,15 @@ func (p *progress) until(in *intake) listed.Time {
 		placed.ReorderedTo < p.end-demuxed.UsualFrame/4 || placed.SoundTo < p.end-demuxed.UsualFrame
 	if short && in.rendition.Head() == nil {
 		end = p.end + demuxed.Reordering
+		if placed.ReorderedTo != demuxed.Forever { // Muxers store sound by the decode time of the pictures.
+			end += placed.ReorderedTo - placed.PicturesTo
+		}
 	}
-	return p.skewOf(placed).Listed(end)
+	until := p.skewOf(placed).Listed(end)
+	if p.listedEnd != listed.Never && in.isMain() {
+		until = max(until, p.listedEnd.Add(-demuxed.Rounding)) // Only the segment that holds the end can settle it.
+	}
+	return until
 }
 
 // SkewAt implements interstitial.Timeline.

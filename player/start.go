@@ -153,7 +153,10 @@ func (s *start) seekFor(in *intake, wanted choices) *extract.Seek {
 	_, hasEarlier := l.Before()
 	// The reader measures in decode time, which may be off by a few pictures.
 	into := search.target.Sub(l.Position)
-	return &extract.Seek{Within: into - walk.SameBound, CanRewind: hasEarlier && into < walk.LongestKeyframeSearch}
+	return &extract.Seek{
+		Within: into - walk.SameBound, CanRewind: hasEarlier && into < walk.LongestKeyframeSearch,
+		Precise: search.begin.Mode == queue.Precise, At: search.target.Offset(),
+	}
 }
 
 // earlierStart is a seek that begins anew, a segment earlier.

@@ -95,8 +95,10 @@ type Batch struct {
 	Untimed bool
 	// Clipped is how much video was dropped before the demuxer's first picture.
 	// It comes with the batch that has that picture.
-	Clipped  time.Duration
-	Problems []Problem
+	Clipped time.Duration
+	// ClippedDelay is the PTS less the DTS of the first picture that was dropped.
+	ClippedDelay time.Duration
+	Problems     []Problem
 	// Declared counts the audio and video tracks that the container's tables name.
 	// It is set for a run, whose samples may not show them all yet.
 	Declared int

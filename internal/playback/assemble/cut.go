@@ -18,6 +18,9 @@ type cut struct {
 	// estimate which lies beyond the pictures that have been placed.
 	at             time.Duration
 	known, settled bool
+	// found is set once the segment that holds it has come. The cut is not settled
+	// until the pictures reach it, as a duration may have been rounded up.
+	found bool
 }
 
 func cutAt(position listed.Time) cut {
@@ -29,13 +32,32 @@ func (c *cut) follow(s *placedSegment, picturesEnd trackEnd) {
 	if !c.active || c.settled || s.continues && !c.known {
 		return
 	}
-	into := c.position.Sub(s.position)
-	if !s.continues {
-		c.at, c.known, c.settled = s.pictureStart()+max(into, -s.hole), true, into < s.duration-demuxed.Rounding
+	position, duration := s.position, s.duration
+	if s.Clipped > 0 && !s.continues {
+		position, duration = s.segment.Position, s.segment.Duration // As they were before allowForClipping.
 	}
-	if !c.settled && picturesEnd.known {
-		c.at = max(c.at, picturesEnd.pts+into-s.duration)
+	into := c.position.Sub(position)
+	switch {
+	case s.continues:
+	case c.found:
+		c.at, c.settled = min(c.at, startOf(s)), true
+	default:
+		c.at, c.known, c.found = startOf(s)+max(into, -s.hole), true, into < duration-demuxed.Rounding
 	}
+	if c.found {
+		c.settled = c.settled || !picturesEnd.known || picturesEnd.pts >= c.at
+	} else if picturesEnd.known {
+		c.at = max(c.at, picturesEnd.pts+into-duration)
+	}
+}
+
+// startOf returns the time that a segment's position stands for, also if it begins
+// in mid-GOP and a seek has dropped its first pictures.
+func startOf(s *placedSegment) time.Duration {
+	if video := s.Video(); video != nil && s.Clipped > 0 {
+		return video.Samples[0].DTS - s.Clipped + s.ClippedDelay
+	}
+	return s.pictureStart()
 }
 
 // CutByPlaylist makes precise starts, and an end, positions in the playlist. The

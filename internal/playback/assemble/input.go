@@ -96,6 +96,10 @@ func (in *Input) Extend(runs []*demuxed.Run, last bool) {
 
 func (in *Input) add(segment *demuxed.Segment, position listed.Time, run *demuxed.Run) *placedSegment {
 	s := &placedSegment{Run: run, segment: segment, position: position, duration: run.Duration, start: run.FirstShown()}
+	if video := run.Video(); video != nil {
+		earliest, _ := video.Span()
+		s.countsFromLeading = (earliest - position.Offset()).Abs() < video.Samples[0].Duration/4
+	}
 	in.pending, in.latest, in.latestStart = append(in.pending, s), s, s.start
 	return s
 }

@@ -67,7 +67,7 @@ func (p *Placer) Restart(start queue.Start, exact bool) {
 	}
 	p.tracks.Restart(start)
 	p.start, p.anchored, p.lead.marks = start, false, nil
-	p.from, p.to.known, p.to.settled = cut{}, false, false
+	p.from, p.to = cut{}, cut{position: p.to.position, active: p.to.active}
 	if exact {
 		p.lead.skew = 0
 	}

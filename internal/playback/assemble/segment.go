@@ -20,6 +20,9 @@ type placedSegment struct {
 	// continues is set if the run goes on from the one before, in the same
 	// segment, and endsSegment if it is the last of that segment's own bytes.
 	continues, endsSegment bool
+	// countsFromLeading is set if its position is the media time of its earliest
+	// picture. Shaka Packager lists an open GOP so, and not by its keyframe.
+	countsFromLeading bool
 }
 
 // link says how a run follows the one before it.
@@ -53,7 +56,8 @@ const longestSoundLag = time.Second
 
 // pictureStart returns the time from which packagers count a run's duration: that
 // of the picture stored first. An open GOP shows others before it, and the sound is
-// often older. With slides, or if that picture was dropped, it is the earliest time.
+// often older. If that picture was dropped, or is a slide that comes long after the
+// sound begins, it is the earliest time.
 func (s *placedSegment) pictureStart() time.Duration {
 	video := s.Video()
 	if video == nil {
@@ -61,8 +65,11 @@ func (s *placedSegment) pictureStart() time.Duration {
 	}
 	first := &video.Samples[0]
 	start, _ := video.Span()
-	openGOP := first.IsKeyframe() && start < first.PTS
-	if openGOP || s.Clipped == 0 && first.PTS-s.start <= longestSoundLag && first.Duration < demuxed.SlideTime {
+	switch {
+	case first.IsKeyframe() && start < first.PTS && s.countsFromLeading:
+		return max(start, s.start)
+	case first.IsKeyframe() && start < first.PTS,
+		s.Clipped == 0 && first.DTS-s.start <= longestSoundLag && (first.Duration < demuxed.SlideTime || first.DTS < first.PTS):
 		return max(first.PTS, s.start)
 	}
 	return s.start

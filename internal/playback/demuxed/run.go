@@ -46,8 +46,9 @@ type Run struct {
 	// Duration is the playlist time that the run stands for: its segment's, or
 	// what it measures if a jump has split the segment.
 	Duration time.Duration
-	// Clipped is how much video the demuxer dropped before the first picture.
-	Clipped time.Duration
+	// Clipped is how much video the demuxer dropped before the first picture, and
+	// ClippedDelay the PTS less the DTS with which that began.
+	Clipped, ClippedDelay time.Duration
 	// Untimed is set if the samples' times are only a count.
 	Untimed bool
 	// Unmapped is set for cues that do not say how their times relate to the media's.

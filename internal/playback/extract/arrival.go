@@ -46,17 +46,17 @@ type unrouted struct {
 
 // facts is what is known of a segment as a whole.
 type facts struct {
-	declared       int // audio and video tracks
-	clipped        time.Duration
-	untimed, wraps bool
-	unmapped       bool          // it is WebVTT with no X-TIMESTAMP-MAP
-	undecodable    bool          // the demuxer dropped its first pictures
-	leadsIn        bool          // it has a keyframe in time for a seek, so nothing before that is wanted
-	hasFormat      bool          // its video format is known
-	lacksLayout    bool          // its AAC has no channel layout
-	judged, empty  bool          // it has been accepted, and had no audio or video then
-	flushedAV      bool          // the demuxer held some of its audio or video to the end
-	decodeEnd      time.Duration // of its last audio or video, in media time
+	declared              int // audio and video tracks
+	clipped, clippedDelay time.Duration
+	untimed, wraps        bool
+	unmapped              bool          // it is WebVTT with no X-TIMESTAMP-MAP
+	undecodable           bool          // the demuxer dropped its first pictures
+	leadsIn               bool          // it has a keyframe in time for a seek, so nothing before that is wanted
+	hasFormat             bool          // its video format is known
+	lacksLayout           bool          // its AAC has no channel layout
+	judged, empty         bool          // it has been accepted, and had no audio or video then
+	flushedAV             bool          // the demuxer held some of its audio or video to the end
+	decodeEnd             time.Duration // of its last audio or video, in media time
 }
 
 // outflow is the state of giving a segment's samples out.
@@ -88,6 +88,7 @@ func (a *arrival) take(batch *demux.Batch, lease *demuxed.Lease, result *load.Re
 		}
 	}
 	a.declared, a.clipped = batch.Declared, max(a.clipped, batch.Clipped)
+	a.clippedDelay = max(a.clippedDelay, batch.ClippedDelay)
 	a.untimed, a.wraps = batch.Untimed, a.wraps || batch.Wraps
 	a.unmapped = result.Format == demux.WebVTT && hasProblem(batch.Problems, demux.MissingTimestamp)
 	a.undecodable = a.undecodable || hasProblem(batch.Problems, demux.UndecodableStart)
@@ -189,7 +190,7 @@ func (a *arrival) verdict(wantsVideo bool) Verdict {
 	}
 	if a.Seek != nil {
 		offset, found := a.firstKeyframe()
-		a.leadsIn = found && (offset == 0 || offset <= a.Seek.Within)
+		a.leadsIn = found && (offset == 0 || offset <= a.Seek.Within) && (!a.Seek.Precise || !a.leadingPictureAt(a.Seek.At))
 		if !a.leadsIn && (hasVideo || a.undecodable) && a.Seek.CanRewind {
 			return NeedKeyframe
 		}
@@ -210,6 +211,15 @@ func (a *arrival) firstKeyframe() (offset time.Duration, found bool) {
 		return 0, false
 	}
 	return a.clipped + a.own[key].DecodeTime() - a.own[slices.IndexFunc(a.own, isVideo)].DecodeTime(), true
+}
+
+// leadingPictureAt reports whether a media time lies among the pictures that are
+// shown before the segment's first keyframe, and need the GOP before.
+func (a *arrival) leadingPictureAt(at time.Duration) bool {
+	key := slices.IndexFunc(a.own, isKeyPicture)
+	return key >= 0 && at < a.own[key].Time() && slices.ContainsFunc(a.own[key:], func(s media.Sample) bool {
+		return isVideo(s) && s.Time() < at+demuxed.UsualFrame/2 && s.PTS < a.own[key].PTS
+	})
 }
 
 // worthTelling leaves out dropped pictures that nobody misses: those before a

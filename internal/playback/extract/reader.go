@@ -79,6 +79,9 @@ type Switch struct {
 type Seek struct {
 	Within    time.Duration // of the segment's start
 	CanRewind bool          // the segment before could supply it
+	// Precise is set if the very picture at the position At is wanted.
+	Precise bool
+	At      time.Duration
 }
 
 // Verdict says whether a segment can be used.

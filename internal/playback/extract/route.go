@@ -121,7 +121,10 @@ func (r *router) route(a *arrival, samples []media.Sample, lease *demuxed.Lease,
 		r.assign(a.Wants, traits)
 	}
 	lease.Retain()
-	run := &demuxed.Run{Lease: lease, Duration: a.Duration, Untimed: a.untimed, Unmapped: a.unmapped, Clipped: a.clipped, Tracks: r.tracks.makeTracks()}
+	run := &demuxed.Run{
+		Lease: lease, Duration: a.Duration, Untimed: a.untimed, Unmapped: a.unmapped,
+		Clipped: a.clipped, ClippedDelay: a.clippedDelay, Tracks: r.tracks.makeTracks(),
+	}
 	var track *routed
 	for i := range samples {
 		sample := &samples[i]

@@ -65,6 +65,9 @@ func (t *Tracks) findStart() bool {
 			return false
 		}
 		if t.start.Mode == Precise {
+			if q.endDTS < at && t.Horizon() < at {
+				return false // A picture that is stored later may be shown sooner.
+			}
 			wanted = firstShown(queued, wanted, at)
 		}
 		key := keyframeFor(queued, wanted, t.start)
@@ -130,14 +133,14 @@ func firstShown(pictures []demuxed.Sample, wanted int, at time.Duration) int {
 		return wanted
 	}
 	if slide := &pictures[before]; slide.DTS < slide.PTS { // trimBefore moves the others.
-		slide.PTS = at
+		slide.PTS, slide.Duration = at, slide.PTS+slide.Duration-at
 	}
 	return before
 }
 
 // isSlideAt reports whether a picture from before a time stands on screen beyond it.
 func isSlideAt(picture *demuxed.Sample, at time.Duration) bool {
-	return picture.Duration >= demuxed.SlideTime && picture.End() >= at+demuxed.UsualFrame
+	return picture.Duration >= demuxed.SlideTime && picture.PTS+picture.Duration >= at+demuxed.UsualFrame
 }
 
 // trimBefore makes the queue's first sample one that is due from a time on.

@@ -90,5 +90,6 @@ func (v *Video) undecodable(pictures []picture) int {
 	}
 	v.out.Report(demux.UndecodableStart, "dropped %d pictures that precede the first keyframe", first)
 	v.out.Clipped = max(pictures[first].Track.Time(pictures[first].DTS-pictures[0].DTS), 0)
+	v.out.ClippedDelay = pictures[first].Track.Time(pictures[0].PTS - pictures[0].DTS)
 	return first
 }

@@ -95,10 +95,19 @@ func (w *Writer) account(t *track, s sample, shown bool) {
 	}
 	t.Cursor.Advance(s.dts)
 	w.unsaved = true
+	pts := s.dts + s.offset
 	if !shown {
+		if t.Shown && pts > t.LastShown && (t.HiddenAt == nil || pts < *t.HiddenAt) {
+			t.HiddenAt = new(pts)
+		}
 		return
 	}
-	pts := s.dts + s.offset
+	if t.HiddenAt != nil && pts >= *t.HiddenAt {
+		t.HiddenAt = nil
+	}
+	if !t.Shown || pts > t.LastShown {
+		t.LastShown = pts
+	}
 	if !t.Shown {
 		t.ShownFrom, t.ShownTo, t.Shown = math.MaxInt64, math.MinInt64, true
 	}

@@ -105,6 +105,8 @@ func (m movie) edits(t *track, tables tables) (box, int64) {
 	start, end := t.ShownFrom, t.ShownTo
 	if !t.Shown {
 		start, end = t.Cursor.Last, t.Cursor.Last
+	} else if t.HiddenAt != nil {
+		end = min(end, *t.HiddenAt)
 	}
 	delay := max(media.Rescale(int64(t.Declared.Time(start)-m.origin), int64(time.Second), movieTimescale), 0)
 	skip := tables.scale(start - t.FirstDTS)

@@ -29,8 +29,12 @@ type trackState struct {
 	// ShownFrom and ShownTo span the samples that are not decode-only.
 	ShownFrom, ShownTo int64
 	Shown              bool
-	Format             int        // the one in force, as an index of formats
-	Text               *textState `json:",omitempty"`
+	// LastShown is the greatest PTS among them. HiddenAt is the least PTS after that of
+	// a decode-only sample, or nil. At a varying frame rate it can lie before ShownTo.
+	LastShown int64      `json:",omitempty"`
+	HiddenAt  *int64     `json:",omitempty"`
+	Format    int        // the one in force, as an index of formats
+	Text      *textState `json:",omitempty"`
 }
 
 type format struct {
