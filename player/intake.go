@@ -129,7 +129,7 @@ func (in *intake) link(l *supply.Load, notify func(supply.Notice)) {
 		in.close()
 	}
 	if l.Lost > 0 {
-		notify(supply.Missing{Source: l.Source, Position: l.Position.Add(-l.Lost), Duration: l.Lost, Err: ErrLeftWindow})
+		notify(supply.Missing{Source: l.Source, Position: l.LostFrom(), Duration: l.Lost, Err: ErrLeftWindow})
 		in.input.Skip(l.Lost)
 		l.Lost = 0 // The request may be made again.
 	}

@@ -234,7 +234,8 @@ func (p *pipeline) ingest() {
 		p.scheduler.noteArrivals(in)
 	}
 	for i := 0; i < len(p.intakes); i++ { // A failover may change the renditions.
-		for in := p.intakes[i]; p.scheduler.mayTake(in) && p.ingestHead(in); {
+		for in, more := p.intakes[i], true; more; {
+			more = p.scheduler.mayTake(in) && p.ingestHead(in)
 		}
 	}
 }

@@ -181,7 +181,7 @@ func (u *user) take(r *supply.Rendition) bool {
 
 func (u *user) noteSegment(key choice.Key, l *supply.Load) {
 	if l.Lost > 0 {
-		u.note(key, fmt.Sprintf("lost(%v)", l.Lost))
+		u.note(key, fmt.Sprintf("lost(%v+%v)", l.LostFrom().Offset(), l.Lost))
 	}
 	if l.Tagged {
 		u.note(key, "|")

@@ -134,7 +134,7 @@ func TestLivePlaylistsThatChange(t *testing.T) {
 		"slotted in behind":       {versions: "100: 0 1 3, 100: 0 1 2 3 4", want: "0 1 3 missing(2s+2s) 4"},
 		"slotted in ahead":        {versions: "100: 0 1 3, 100: 0 1 2 3 4", pause: 3 * second, want: "0 1 2 3 4"},
 		"a gap slotted in":        {versions: "100: 0 1 3, 100: 0 1 gap 3 4", want: "0 1 3 4"},
-		"expired unread":          {versions: "100: 0 1 2, 101: 1 2 3, 102: 2 3 4", pause: 5 * second, want: "lost(4s) 2 3 4"},
+		"expired unread":          {versions: "100: 0 1 2, 101: 1 2 3, 102: 2 3 4", pause: 5 * second, want: "lost(0s+4s) 2 3 4"},
 		"a restart":               {versions: "100: 5 6 7, 0: 0, 0: 0 1, 0: 0 1 2", want: "5 6 7 | 0 1 2"},
 		"a restart with padding":  {versions: "100: 5 6 7, 1: gap gap 0, 2: gap 0 1, 3: 0 1 2", want: "5 6 7 | 0 1 2"},
 		"a gap after the padding": {versions: "100: 5 6 7, 1: gap gap 0, 2: gap 0 gap, 3: 0 gap 2", want: "5 6 7 | 0 gap(12s+2s) 2"},
@@ -158,6 +158,16 @@ func TestASegmentSlottedInAmongThoseBeingLoaded(t *testing.T) {
 			assert.Equal(t, want, u.of(mainKey))
 		})
 	}
+}
+
+func TestALossIsPlacedBeforeThePaddingThatFollowsIt(t *testing.T) {
+	virtual(t, "restart", func(t *testing.T, origin *hlstest.Origin) {
+		origin.Inject(hlstest.Rule{Path: "5.ts"}, hlstest.Delay(5*second))
+		u := use(t, origin, serveVersions(origin, "100: 5 6 7, 1: gap gap 0, 1: gap gap 0 1"), supply.Config{})
+		u.ahead = 1
+		require.NoError(t, u.run(t))
+		assert.Equal(t, "5 lost(2s+4s) | 0 1", u.of(mainKey))
+	})
 }
 
 func TestResume(t *testing.T) {

@@ -163,6 +163,9 @@ func (c *Cursor) Pass(r *Request) {
 // behind it, as at a discontinuity.
 func (c *Cursor) Omit(r *Request) {
 	link := c.mark.Link
+	if link.Lost > 0 {
+		link.omitted += r.Duration
+	}
 	c.Pass(r)
 	c.mark.Link, c.mark.Tagged = link, true
 }
@@ -269,7 +272,7 @@ func (c *Cursor) Switch(to *reload.Tracked, playback Playback, mayStay bool) {
 	if mayStay && overlaps && start <= playback.Shown {
 		return // Its keyframe has been passed.
 	}
-	next := Mark{Playlist: to, ID: id, Position: start, Link: Link{Switched: true, Lost: old.Lost, Unwanted: old.Unwanted}}
+	next := Mark{Playlist: to, ID: id, Position: start, Link: Link{Switched: true, Lost: old.Lost, Unwanted: old.Unwanted, omitted: old.omitted}}
 	next.How = Switch{CanRewind: id > w.First && (c.retreats < mostRewinds || !c.shortOfRegain(start)), Guessed: w.Live()}
 	if c.phase != Switching {
 		next.Holds = overlaps && start > playback.Shown

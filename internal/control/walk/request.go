@@ -48,7 +48,8 @@ type Link struct {
 	// start until it has come.
 	Holds bool
 
-	rewinds int // how often this switch has begun again
+	rewinds int           // how often this switch has begun again
+	omitted time.Duration // playlist time left out on purpose, between Lost and this segment
 }
 
 // Switch describes a change of playlist. It has the fields of assemble.Switch,
@@ -85,6 +86,9 @@ func (r *Request) Gap() bool { return r.Segment.Gap || r.Partial != nil && r.Par
 // End returns the position at which the request's media ends.
 func (r *Request) End() listed.Time { return r.Position.Add(r.Duration) }
 
+// LostFrom returns the position at which the Lost time begins.
+func (r *Request) LostFrom() listed.Time { return r.Position.Add(-r.Lost - r.omitted) }
+
 // Period returns the request's discontinuity sequence number.
 func (r *Request) Period() int64 { return r.Window.Period(r.Segment) }
 
@@ -112,5 +116,5 @@ func (r *Request) Before() (Mark, bool) {
 // the window of a stream that has restarted, as MediaMTX does. They stand for no
 // time that has passed.
 func (r *Request) Padding() bool {
-	return r.Segment.Gap && r.Tagged && !r.Segment.Discontinuity && r.Window.Live() && r.Origin < AfterGaps(r.Window, r.Window.Origin)
+	return r.Segment.Gap && r.Tagged && !r.Segment.Discontinuity && r.Origin < AfterGaps(r.Window, r.Window.Origin)
 }

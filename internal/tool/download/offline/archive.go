@@ -123,7 +123,7 @@ func (a *archive) entryFor(l *supply.Load) Entry {
 		a.renumber = a.sequence + 1 - l.Segment.Sequence
 	}
 	if l.Lost > 0 {
-		lost := supply.Missing{Source: l.Source, Position: l.Position.Add(-l.Lost), Duration: l.Lost, Err: supply.ErrLeftWindow}
+		lost := supply.Missing{Source: l.Source, Position: l.LostFrom(), Duration: l.Lost, Err: supply.ErrLeftWindow}
 		a.enterMissing(Entry{Sequence: l.Segment.Sequence - 1 + a.renumber, Period: a.period}, lost)
 	}
 	entry := Entry{
