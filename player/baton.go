@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// blockedAfter is how long a step must have been asked for in vain before it is
-// taken without the goroutine of Run.
+// blockedAfter is how long a step waits for the goroutine of Run, which may be
+// blocked in the sink, before the timer's goroutine takes it.
 const blockedAfter = 20 * time.Millisecond
 
 // baton is the right to touch the engine's state. The goroutine of Run holds it,
@@ -19,11 +19,11 @@ type baton struct {
 	held     sync.Mutex
 	laidDown bool // touched only by the goroutine of Run
 	timer    *time.Timer
-	// running is set during Run, and armed while timer is.
+	// running is set during Run. armed is set while the timer is pending.
 	running, armed atomic.Bool
 }
 
-// newBaton returns one whose timer calls standIn.
+// newBaton returns a baton whose timer calls standIn to take a step.
 func newBaton(standIn func()) *baton {
 	b := &baton{wakes: make(chan struct{}, 1)}
 	b.timer = time.AfterFunc(time.Hour, func() {

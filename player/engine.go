@@ -305,7 +305,7 @@ func (e *engine) write(from *pipeline) error {
 	if !from.placer.Retire(sample.Track.Segment) || from != e.primary || e.onCheckpoint == nil || e.breaks.everAired {
 		return nil
 	}
-	e.flush() // They tell of what precedes the checkpoint.
+	e.flush() // The waiting events concern media before the checkpoint, so they go first.
 	data, err := e.checkpoint()
 	if data == nil {
 		return err
@@ -334,7 +334,7 @@ func (e *engine) starve(from *pipeline) (again bool, err error) {
 	}
 	horizon := from.tracks.Horizon()
 	if !p.playhead.Paced() && from.progress.playing && horizon > from.progress.playhead && horizon < demuxed.Forever {
-		from.progress.playhead = horizon // Nothing lies between, so a hole must not fill the buffer.
+		from.progress.playhead = horizon // Step over a hole, which would otherwise count as buffered media.
 		return true, nil
 	}
 	if !drained {

@@ -37,7 +37,7 @@ type environment struct {
 
 // settings is the options that hold for the whole life of a player.
 type settings struct {
-	supply                  supply.Config // but for what each pipeline adds
+	supply                  supply.Config // the fields that all pipelines share
 	limits                  walk.Limits
 	unpaced, cmcd           bool
 	latency, subtitleOffset time.Duration
@@ -47,7 +47,7 @@ type settings struct {
 // tempo is what loading needs to know of playback.
 type tempo struct {
 	speed   float64
-	moving  bool // the playhead is, at speed
+	moving  bool // the playhead is advancing
 	starved bool // there has been a stall since the last request
 	// blocked is set during a step that is taken while the sink blocks. Such a step
 	// runs none of the caller's code.
@@ -106,7 +106,7 @@ func (o *Options) sessionID() string {
 type link struct {
 	estimator abr.Estimator
 	estimate  abr.Estimate
-	unseen    []abr.Transfer // that the estimator has yet to be shown
+	unseen    []abr.Transfer // transfers that the estimator has yet to be shown
 }
 
 // observe takes a transfer. While the sink blocks, the estimator is left alone.

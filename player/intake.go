@@ -32,7 +32,7 @@ type intake struct {
 	current    *supply.Load // the reader has had some of its bytes, and not all
 	last       *supply.Load // the newest that the reader has accepted
 	lastEvent  SegmentLoaded
-	lastSwitch walk.Request // with which the newest switch began
+	lastSwitch walk.Request // the request with which the newest switch began
 
 	standing assemble.Standing // as the placer last had it
 	awaited  bool

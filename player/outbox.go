@@ -17,7 +17,7 @@ type outbox struct {
 	onEvent func(Event)
 	logger  *slog.Logger
 	waiting []Event
-	routine int // of those
+	routine int // how many events addRoutine has had since the last take
 }
 
 func (o *outbox) observed() bool { return o.onEvent != nil || o.logger != nil }
@@ -28,7 +28,8 @@ func (o *outbox) add(event Event) {
 	}
 }
 
-// addRoutine is add for an event that comes again and again, however full the buffer is.
+// addRoutine adds an event that recurs even when the buffer is full, such as that of
+// a reload. While the sink blocks, it drops those beyond maxRoutine.
 func (o *outbox) addRoutine(event Event, blocked bool) {
 	if o.routine++; !blocked || o.routine <= maxRoutine {
 		o.add(event)

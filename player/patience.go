@@ -11,8 +11,8 @@ const (
 	// textGrace is how long unpaced delivery waits for subtitles that are on their
 	// way. A moment's wait keeps cues in order; a slow server gets none.
 	textGrace = time.Second
-	// laggingTargets is by how many target durations a live playlist may trail the
-	// others, and for how many, before they go on without it.
+	// laggingTargets is in target durations. A live playlist that trails the others
+	// by that much, for that long, is no longer waited for.
 	laggingTargets = 2
 )
 
@@ -25,7 +25,7 @@ type patience struct {
 // peers sums up the audio and video renditions of a pipeline.
 type peers struct {
 	edge        listed.Time // the furthest of their playlists
-	done        int
+	done        int         // how many have nothing more to load
 	mainLoading bool
 }
 
@@ -49,7 +49,7 @@ func (w *patience) waitForText(in *intake, done bool, playhead time.Duration, al
 	case r.Key().Essential():
 		return r.Head() != nil // Its next segment may prolong a caption.
 	case in.input.Progress().Unplaced && all.mainLoading:
-		return true // They have come, and wait for video that is on its way.
+		return true // The cues are loaded, and cannot be placed until the video is.
 	case done:
 		return false
 	case r.Head() != nil:

@@ -28,7 +28,7 @@ const (
 	// raggedEnd is how much longer than the shortest rendition the others play
 	// when playback is finished early.
 	raggedEnd = 500 * time.Millisecond
-	// usualRenditions is how many a step can describe without allocating.
+	// usualRenditions is how many renditions a step can describe without allocating.
 	usualRenditions = 8
 )
 
@@ -52,7 +52,7 @@ type pipeline struct {
 	lastMissing error
 }
 
-// newPipeline returns one that is suspended. interstitial is empty for the primary content.
+// newPipeline returns a suspended pipeline. interstitial is empty for the primary content.
 func newPipeline(env *environment, entry supply.Entry, interstitial string, wanted choices, policy abr.Policy) (*pipeline, error) {
 	if interstitial != "" {
 		wanted.program = 0 // An asset numbers its programs for itself.
@@ -320,7 +320,7 @@ func (p *pipeline) schedule() {
 			p.supply.Join(in.rendition, p.start.joining, p.progress.playing)
 		}
 	}
-	var starved []*intake // that have nothing to request
+	var starved []*intake // the renditions that have nothing to request
 	for in := p.scheduler.next(p.intakes, nil); in != nil; in = p.scheduler.next(p.intakes, starved) {
 		if in == p.main() && p.scheduler.adapt(in) {
 			if p.follow(false); in.rendition.Phase() == walk.Switching {

@@ -38,11 +38,11 @@ type presenter struct {
 
 	catchUpRate float64
 	openedAt    time.Time
-	dueAt       time.Time // of the next sample, which needs no step
+	dueAt       time.Time // when the next sample is due; delivering it needs no step
 	undeclared  bool      // tracks may have come or gone
 
-	taken  demuxed.Sample // from the queues, last
-	sample media.Sample   // that, as the sink is to get it
+	taken  demuxed.Sample // the last sample taken from the queues
+	sample media.Sample   // the same sample, as the sink is to get it
 	// samples and position change too often to be published with the statistics.
 	samples, position atomic.Int64
 }

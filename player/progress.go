@@ -12,7 +12,7 @@ import (
 	"github.com/hlsplay/hlsplay/internal/playback/queue"
 )
 
-// endTolerance spares a segment that would give only a frame or two.
+// endTolerance keeps a last segment from being loaded for only a frame or two.
 const endTolerance = 50 * time.Millisecond
 
 // progress is where one presentation is being played, in its own presentation time.
@@ -20,7 +20,7 @@ type progress struct {
 	supply  *supply.Supply
 	placer  *assemble.Placer
 	tracks  *queue.Tracks
-	latency time.Duration // as asked for
+	latency time.Duration // the caller's distance from the live edge, or zero
 
 	// origin is the time at which the last start or seek aimed, and playhead how
 	// far playback has come since.
@@ -38,7 +38,7 @@ func newProgress(s *supply.Supply, placer *assemble.Placer, tracks *queue.Tracks
 	return &progress{supply: s, placer: placer, tracks: tracks, latency: latency, end: demuxed.Forever, listedEnd: listed.Never, cut: demuxed.Forever}
 }
 
-// window returns the main playlist's, or nil before it has been loaded.
+// window returns the main playlist's window, or nil before it has been loaded.
 func (p *progress) window() *reload.Window { return p.supply.Listing().Window() }
 
 func (p *progress) aim(at time.Duration) { p.origin, p.playhead = at, at }
@@ -82,7 +82,7 @@ func (p *progress) holdBack() time.Duration { return p.window().HoldBack(p.suppl
 // targetLatency returns the distance to keep from the live edge.
 func (p *progress) targetLatency() time.Duration { return max(p.latency, p.holdBack()) }
 
-// excessLatency returns how much further from the live edge the playhead is than that.
+// excessLatency returns by how much the playhead's latency exceeds targetLatency.
 func (p *progress) excessLatency(now time.Time) time.Duration {
 	return p.placer.Skew().Presented(p.window().EdgeAt(now)) - p.playhead - p.targetLatency()
 }

@@ -55,7 +55,7 @@ func (s *start) carryDuration() {
 	}
 }
 
-// skew returns that between the pending target's time and playlist time.
+// skew returns the offset between the pending target's time and playlist time.
 func (s *start) skew() listed.Skew {
 	if s.pending.kind == walk.AtResumption {
 		return s.progress.placer.Skew()
@@ -118,7 +118,7 @@ func (s *start) find(main *intake, unpaced bool) (begin queue.Start, exact, foun
 			s.progress.end = skew.Presented(walk.AfterGaps(w, skew.Listed(begin.At)))
 		}
 		s.progress.end = min(s.progress.end+min(s.duration, demuxed.Forever), demuxed.Forever)
-		// From the stream's own start, no other range has to touch this one.
+		// After a seek the end is a playlist position too, so that adjacent ranges meet exactly.
 		if sought && !w.Live() && s.progress.end != demuxed.Forever {
 			s.progress.listedEnd = skew.Listed(s.progress.end)
 		}

@@ -25,8 +25,8 @@ type Break struct {
 	phase   Phase
 	pods    []*Pod // that are not over
 	playing *Asset
-	// at is the time at which the break interrupts the primary content, left the
-	// time at which that stands meanwhile, and resume where it is to go on.
+	// These are times of the primary content: at is where the break interrupts it,
+	// left where it stands during the break, and resume where it is to go on.
 	at, left, resume time.Duration
 	// prepared is, if not nil, the time from which the primary content is loading.
 	prepared *time.Duration
@@ -34,7 +34,7 @@ type Break struct {
 	immediate   bool // the break comes before the next sample
 	fixedResume bool // the pods' resume offsets do not apply
 	last        bool // the primary content does not go on after it
-	loadPastCut bool // it will go on where it stops
+	loadPastCut bool // the primary content will go on where it stops, so it keeps loading
 	aired       bool // some asset has played
 }
 

@@ -36,7 +36,7 @@ type Message struct {
 func (a *Announcer) Read(message Message) {
 	splice, err := scte35.Parse(message.Section)
 	if err != nil {
-		return // The sink has the message, and may know better.
+		return // The message still reaches the sink as a sample.
 	}
 	const clockRate = 90000
 	at, pts := message.At.Offset(), time.Duration(media.Rescale(splice.PTS, clockRate, int64(time.Second)))

@@ -25,7 +25,7 @@ var ErrStalled = errors.New("the live playlist has stopped growing")
 // failovers, so that going round the backups does not go on for ever.
 type Outage struct {
 	grewAt   time.Time // when any of its playlists last grew
-	grew     bool      // any has, since the first look
+	grew     bool      // one of them has grown since the first look
 	failedAt time.Time // when its playlist last failed
 }
 

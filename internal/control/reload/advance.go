@@ -117,7 +117,7 @@ type likeness int
 
 const (
 	noneShared  likeness = iota // the windows have no number in common
-	sameSegment                 // they are one
+	sameSegment                 // both windows list the same segment
 	reusedName                  // a restarted encoder has used the name again
 	movedFile                   // the file name is the same, in another folder
 	otherFile

@@ -13,7 +13,7 @@ import (
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
-// This file deals with what stands where a media playlist should.
+// This file handles what servers and users give in place of a proper media playlist.
 
 const (
 	// maxNesting is how many multivariant playlists may lie before a media playlist.
@@ -57,14 +57,14 @@ func asWebVTT(body []byte, err error) error {
 		end, _ := time.ParseDuration(fmt.Sprintf("0%sh%sm%ss", match[1], match[2], match[3]))
 		found.end = max(found.end, end)
 	}
-	found.end += time.Second // For the fraction.
+	found.end += time.Second // The pattern leaves out the milliseconds.
 	return found
 }
 
-// playlistFor returns one whose only segment is a subtitle file.
+// playlistFor returns a media playlist whose only segment is the subtitle file.
 func (e webVTTError) playlistFor(url, parent string) *playlist.Media {
 	media := &playlist.Media{TargetDuration: e.end, EndList: true, Segments: []*playlist.Segment{{URL: url, Duration: e.end}}}
-	media.URL = parent // The file has the rights of the playlist that names it.
+	media.URL = parent // The parent's URL decides whether the segment may be a local file.
 	return media
 }
 

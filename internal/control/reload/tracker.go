@@ -322,8 +322,9 @@ func (t *tracker) settleEnd(first bool, now time.Time) bool {
 	return whole
 }
 
-// follow believes in a restart only when the next reload bears it out: either
-// it is as strange as the last, or a seemingly old copy keeps moving on.
+// follow places a reload after the window. It accepts a restart only when two
+// reloads in a row look like one, or when what looked like an old copy grows and
+// cannot be an origin that lags.
 func (t *tracker) follow(media *playlist.Media, now time.Time) (*Window, Relation) {
 	next, relation := Advance(t.window, media, now)
 	candidate, consistent, grew := &Window{Media: media, Observed: now}, false, false

@@ -40,7 +40,7 @@ func newCatalog(origin *Origin, entry Entry, config Config, report *reporter) (*
 	return c, nil
 }
 
-// Selector returns the one that chooses among the presentation's variants.
+// Selector returns the selector of the presentation's variants.
 func (c *Catalog) Selector() *choice.Selector { return c.selector }
 
 // Declared returns the multivariant playlist, or nil for a lone media playlist.
@@ -66,7 +66,7 @@ func (c *Catalog) use(entry Entry) {
 	}
 }
 
-// playlist returns the one at a URL, and begins to load it if it is not in use.
+// playlist returns the media playlist at a URL, and begins to load it if it is not in use.
 func (c *Catalog) playlist(role choice.Role, url string) *reload.Tracked {
 	if t := c.playlists.Find(url); t != nil {
 		return t

@@ -69,7 +69,7 @@ type reporter struct {
 	notify       func(Notice)
 	interstitial string
 	problemsTold map[string]bool // by rule
-	pathway      string          // told last
+	pathway      string          // the last that PathwayChanged has named
 }
 
 func (r *reporter) name(role choice.Role, url string) Source {

@@ -19,8 +19,8 @@ import (
 type Rendition struct {
 	key      choice.Key
 	url      string          // of the playlist that the plan asks for
-	target   *reload.Tracked // of url, or of the detour
-	wantedAt time.Time       // when target became that
+	target   *reload.Tracked // the playlist at url, or the detour's
+	wantedAt time.Time       // when target was chosen
 
 	cursor   walk.Cursor
 	loads    []*Load // in order
@@ -40,7 +40,7 @@ type Rendition struct {
 	trial  trial
 	// awaitsLoads is how often target must have been loaded before the next attempt.
 	awaitsLoads int
-	retryAt     time.Time // nor does it come before this
+	retryAt     time.Time // the next attempt comes no sooner, by a Retry-After
 }
 
 // Key returns the rendition's role and slot.
@@ -61,7 +61,7 @@ func (r *Rendition) Phase() walk.Phase { return r.cursor.Phase() }
 // Loads returns the requests that have yet to be used, in order.
 func (r *Rendition) Loads() []*Load { return r.loads }
 
-// Head returns the first of them, or nil.
+// Head returns the first load that has yet to be used, or nil.
 func (r *Rendition) Head() *Load {
 	if len(r.loads) == 0 {
 		return nil

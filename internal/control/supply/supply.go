@@ -31,7 +31,7 @@ import (
 
 // Config describes one presentation: the primary content, or an asset.
 type Config struct {
-	Interstitial string // the ID of the one that it belongs to, if any
+	Interstitial string // the ID of an asset's interstitial; empty for the primary content
 	Preferences  choice.Preferences
 	Recovery     recovery.Policy
 	NoLowLatency bool
@@ -55,9 +55,9 @@ type Supply struct {
 	catalog *Catalog
 	listing Listing
 
-	plan       *choice.Plan // that renditions follows
-	renditions []*Rendition // the main one first
-	aside      *reload.Tracked
+	plan       *choice.Plan    // the plan that renditions were made from
+	renditions []*Rendition    // the main one first
+	aside      *reload.Tracked // the I-frame playlist of trick play, or nil
 	resumed    resumption
 
 	ending ending
@@ -108,7 +108,7 @@ func (s *Supply) Status() Status {
 	return Status{s.ending.err, s.ending.at, s.ending.in, s.ending.finished}
 }
 
-// SetRecovery replaces that of the configuration.
+// SetRecovery replaces [Config.Recovery].
 func (s *Supply) SetRecovery(policy recovery.Policy) { s.config.Recovery = policy }
 
 // Restart forgets where the renditions were, and any failure that lay ahead of them.

@@ -45,8 +45,8 @@ type Candidate struct {
 	// PastCut is set if the segment lies beyond an interstitial after which it
 	// may not be wanted, and ReachedCut if all before that point is loaded.
 	PastCut, ReachedCut bool
-	// Optional is set if it holds nothing up, as subtitles do not. Trailing is then
-	// set if it has not come as far as the audio and video may be loaded.
+	// Optional is set if playback does not wait for the rendition, as for subtitles.
+	// Trailing is then set while it is behind the read-ahead of the audio and video.
 	Optional, Trailing bool
 }
 

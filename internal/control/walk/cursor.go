@@ -25,13 +25,13 @@ type Cursor struct {
 	// regain is the position at which Rewinding ends, if rewound is set.
 	regain  listed.Time
 	rewound bool
-	// retreats counts the later switches that stepped back before it got there.
-	// Backups that each lack another segment could take turns for ever.
+	// retreats counts the further switches that stepped back before regain was reached.
+	// Without a limit, backups that each lack another segment would take turns for ever.
 	retreats int
 	// wholeOnly is the ID of a segment whose parts have failed, if avoidParts is set.
 	wholeOnly  int64
 	avoidParts bool
-	requested  bool // it has passed some request
+	requested  bool // some request has been made
 }
 
 // Outcome is what has become of a request. It is the only way for a cursor to go back.
@@ -270,7 +270,7 @@ func (c *Cursor) Switch(to *reload.Tracked, playback Playback, mayStay bool) {
 	aligned := start.Sub(old.Position).Abs() <= SameBound
 	overlaps := !aligned && start < old.Position && playback.HasVideo
 	if mayStay && overlaps && start <= playback.Shown {
-		return // Its keyframe has been passed.
+		return // The new segment's keyframe lies before what has been shown.
 	}
 	next := Mark{Playlist: to, ID: id, Position: start, Link: Link{Switched: true, Lost: old.Lost, Unwanted: old.Unwanted, omitted: old.omitted}}
 	next.How = Switch{CanRewind: id > w.First && (c.retreats < mostRewinds || !c.shortOfRegain(start)), Guessed: w.Live()}
