@@ -19,10 +19,11 @@ const (
 	Reordering = 500 * time.Millisecond
 	// SlideTime is how long a picture stands before it counts as a slide, and not as one of a moving series.
 	SlideTime = time.Second
-	// MaxRewind and MaxLeap bound a step in the timestamps that counts as
-	// jitter. A greater step is a jump.
+	// MaxRewind is the greatest step back in the timestamps that counts as jitter.
+	// A greater step is a jump.
 	MaxRewind = 500 * time.Millisecond
-	MaxLeap   = time.Second
+	// MaxLeap is the same for a step forward.
+	MaxLeap = time.Second
 	// LongestPause is how far one track may step forward by itself and be
 	// believed. Variable-rate video stands still while the audio goes on.
 	LongestPause = 30 * time.Second
