@@ -25,11 +25,11 @@ func TestResume(t *testing.T) {
 		after        string
 		want         outcome
 	}{
-		"still listed":            {102, "c", false, 101, "b c d", outcome{"named", 1, 98 * s}},
-		"signed anew":             {102, "1/c?1", false, 102, "2/c?2 2/d?2", outcome{"named", 0, 100 * s}},
+		"still listed":            {102, "c", false, 101, "b c d", outcome{"follows", 1, 98 * s}},
+		"signed anew":             {102, "1/c?1", false, 102, "2/c?2 2/d?2", outcome{"follows", 0, 100 * s}},
 		"by the first release":    {102, "c", true, 101, "b c d", outcome{"follows", 1, 98 * s}},
-		"renumbered":              {102, "c", false, 102, "a b c d", outcome{"named", 2, 96 * s}},
-		"renumbered, dated":       {102, "@4 c", false, 7, "@2 b c d", outcome{"named", 1, 98 * s}},
+		"renumbered":              {102, "c", false, 102, "a b c d", outcome{"follows", 2, 96 * s}},
+		"renumbered, dated":       {102, "@4 c", false, 7, "@2 b c d", outcome{"follows", 1, 98 * s}},
 		"renamed":                 {102, "c", false, 101, "x y z", outcome{"follows", 1, 98 * s}},
 		"left the window":         {102, "c", false, 105, "f g h", outcome{"follows", -3, 106 * s}},
 		"a stale copy":            {102, "c", false, 97, "x y z", outcome{"follows", 5, 90 * s}},
@@ -39,7 +39,8 @@ func TestResume(t *testing.T) {
 		"a restart, dated":        {102, "@4 c", false, 98, "@60 x y", outcome{"restarted", -1, 102 * s}},
 		"overtaken, other names":  {2, "c", false, 0, "w x y z", outcome{"restarted", -1, 102 * s}},
 		"overtaken, later dates":  {2, "@4 c", false, 0, "@60 a b c d", outcome{"restarted", -1, 102 * s}},
-		"dates that have drifted": {2, "@4 c", false, 0, "@1 a b c d", outcome{"named", 2, 96 * s}},
+		"dates that have drifted": {2, "@4 c", false, 0, "@1 a b c d", outcome{"follows", 2, 96 * s}},
+		"perhaps overtaken":       {2, "c", false, 0, "a b c d", outcome{"unproven", 2, 96 * s}},
 		"numbers that leap":       {102, "c", false, 1700000000, "x y", outcome{"restarted", -1, 102 * s}},
 		"a leap, by dates":        {102, "@4 c", false, 900, "@20 x y", outcome{"restarted", -1, 102 * s}},
 	} {
@@ -47,6 +48,7 @@ func TestResume(t *testing.T) {
 		saved := Bookmark{Number: uint64(c.number), Period: 7, Position: listed.Time(100 * s)}
 		if !c.firstRelease {
 			saved.Identity = Identify(earlier, earlier.Segments[0])
+			saved.Size = 1000
 		}
 		w := &Window{Media: live(t, c.sequence, c.after)}
 		found := Resume(w, saved)
@@ -57,8 +59,8 @@ func TestResume(t *testing.T) {
 			verdict = "doubtful"
 		case found.Restarted:
 			verdict = "restarted"
-		case found.Named:
-			verdict = "named"
+		case found.Unproven:
+			verdict = "unproven"
 		}
 		assert.Equal(t, c.want, outcome{verdict, found.ID, w.Origin.Offset()}, name)
 		if found.Restarted {

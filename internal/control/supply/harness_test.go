@@ -172,7 +172,7 @@ func (u *user) take(r *supply.Rendition) bool {
 		return false
 	}
 	defer result.Release()
-	if !q.Republished(result.Info.Size) {
+	if q.Prove(result.Info.Size) {
 		u.noteSegment(r.Key(), l)
 		q.Accept()
 	}
