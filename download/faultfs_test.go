@@ -100,3 +100,10 @@ func (f *faultFile) Truncate(size int64) error {
 
 // Sync does nothing, as a kill loses nothing that has been written.
 func (f *faultFile) Sync() error { return f.fs.do(false, func() error { return nil }) }
+
+// killIn sets the fault some changes ahead.
+func (f *faultFS) killIn(changes int, share float64) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.at, f.share = f.changes+changes, share
+}

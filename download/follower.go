@@ -45,10 +45,8 @@ type follower struct {
 	// exhausted is a digest of the playlist that had nothing new at exhaustedAt.
 	exhausted   string
 	exhaustedAt time.Time
-	// window is how much the last live playlist listed, or zero.
-	window time.Duration
-	opened bool   // the stream has been opened once
-	told   string // why we wait, as last told
+	opened      bool   // the stream has been opened once
+	told        string // why we wait, as last told
 }
 
 var errNothingNew = errors.New("all that the playlist lists is saved")
@@ -100,11 +98,11 @@ func retryAfter(err error) time.Duration {
 
 // longestPause is short enough that a broadcast is found while its first segment is listed.
 func (f *follower) longestPause(err error) time.Duration {
-	switch {
+	switch window := f.store.State().Window; {
 	case !offAir(err):
 		return longestRetry
-	case f.window > 0:
-		return min(max(f.window/2, shortestPoll), longestPoll)
+	case window > 0:
+		return min(max(window/2, shortestPoll), longestPoll)
 	}
 	return longestPoll
 }

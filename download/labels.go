@@ -1,6 +1,7 @@
 package download
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"path/filepath"
@@ -30,9 +31,15 @@ type labeller struct {
 	source *source
 	dest   *destination
 
-	title    string
-	chapters []notes.Chapter // of the stream's chapter data
-	notes    notes.Book
+	session sessionLabels
+	notes   notes.Book
+}
+
+// sessionLabels are what the stream's session data says. They are in journals, for a
+// file that is finished once the stream is gone.
+type sessionLabels struct {
+	Title    string          `json:"title,omitempty"`
+	Chapters []notes.Chapter `json:"chapters,omitempty"`
 }
 
 // placement says where in the stream a closed media file lies. Its JSON is in journals.
@@ -64,19 +71,17 @@ func (l *labeller) load(ctx context.Context, from *player.Player) {
 		l.source.notice("going on without the stream's title: %v", err)
 	}
 	title, _ := textenc.Decode(data)
-	if l.title = strings.ToValidUTF8(title[:min(len(title), longestTitle)], ""); l.title == "" {
-		l.title = l.source.name
-	}
+	l.session.Title = cmp.Or(strings.ToValidUTF8(title[:min(len(title), longestTitle)], ""), l.session.Title, l.source.name)
 	if !l.dest.chapters && !l.dest.infoJSON {
 		return
 	}
 	if data, err = from.SessionData(ctx, chaptersData, languages...); data != nil {
-		l.chapters, err = notes.ParseChapters(data, languages)
+		l.session.Chapters, err = notes.ParseChapters(data, languages)
+		l.closeUp(from.Playlist())
 	}
 	if err != nil {
 		l.source.notice("going on without the stream's chapters: %v", err)
 	}
-	l.closeUp(from.Playlist())
 }
 
 // closeUp moves the chapters as the timeline closes behind skipped segments.
@@ -95,8 +100,8 @@ func (l *labeller) closeUp(main *playlist.Media) {
 		}
 		return len(breaks) > 0 && breaks[0].At <= middle || options.SkipSegment != nil && options.SkipSegment(segment)
 	}
-	for i := range l.chapters {
-		chapter := &l.chapters[i]
+	for i := range l.session.Chapters {
+		chapter := &l.session.Chapters[i]
 		for ; len(segments) > 0 && at < chapter.Start; at, segments = at+segments[0].Duration, segments[1:] {
 			if isSkipped(segments[0]) {
 				skipped += segments[0].Duration
@@ -114,7 +119,7 @@ func (l *labeller) observe(event player.Event) {
 }
 
 func (l *labeller) chaptersOf(origin, duration time.Duration) []notes.Chapter {
-	chapters := l.chapters
+	chapters := l.session.Chapters
 	if len(chapters) == 0 {
 		chapters = l.notes.BreakChapters(origin, origin+duration)
 	}
@@ -127,7 +132,7 @@ func (l *labeller) describe(f *outputFile, whole bool) {
 	if !ok {
 		return
 	}
-	metadata := mp4mux.Metadata{Created: nominal(f.stamp.Date), Title: l.title}
+	metadata := mp4mux.Metadata{Created: nominal(f.stamp.Date), Title: l.session.Title}
 	if whole && l.dest.chapters {
 		metadata.Chapters = l.chaptersOf(f.origin(), f.duration())
 	}
@@ -168,7 +173,7 @@ func (l *labeller) writeInfo(file closedFile, ledger *loss.Ledger) error {
 	}
 	path := l.dest.finalPath(file)
 	data, err := l.notes.Info(&notes.File{
-		Name: filepath.Base(path), Title: l.title, Source: fetch.Redact(l.source.url), Date: file.Date, Size: file.Size,
+		Name: filepath.Base(path), Title: l.session.Title, Source: fetch.Redact(l.source.url), Date: file.Date, Size: file.Size,
 		Origin: file.Origin, Duration: file.Duration, Chapters: l.chaptersOf(file.Origin, file.Duration), Holes: file.holesIn(ledger),
 	}, max(file.From, file.Origin-spliceTime), file.To)
 	if err != nil {

@@ -63,7 +63,7 @@ func (l *logbook) begin() error {
 	if l.dest.pipe != nil {
 		return nil
 	}
-	return l.journal.Start(record{Identity: &l.identity})
+	return l.journal.Start(l.head())
 }
 
 // save adds a point to the journal. sync must make what the point describes
@@ -109,6 +109,10 @@ func (l *logbook) resume(from record, closed []closedFile, ledger *loss.Ledger) 
 	return l.publisher.announce()
 }
 
+func (l *logbook) head() record {
+	return record{Identity: &l.identity, Labels: l.publisher.labels.session}
+}
+
 func (l *logbook) account(closed []closedFile, ledger *loss.Ledger) *account {
 	return &account{Files: closed, Holes: ledger.Entries(), Notes: l.publisher.labels.notes.All()}
 }
@@ -116,7 +120,7 @@ func (l *logbook) account(closed []closedFile, ledger *loss.Ledger) *account {
 // restart makes a record the only one to go on from.
 func (l *logbook) restart(only record, closed []closedFile, ledger *loss.Ledger) error {
 	only.Account, only.HoleChanges, only.Notes = l.account(closed, ledger), nil, nil
-	return l.journal.Start(record{Identity: &l.identity}, only)
+	return l.journal.Start(l.head(), only)
 }
 
 // finish records that all files are closed, and concludes.

@@ -179,7 +179,7 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 		return nil, err
 	}
 	if r.shift != nil {
-		r.shift.broke(err)
+		r.shift.ended(err, ctx.Err() != nil)
 	}
 	return cmp.Or(err, r.standstill.err), r.finish()
 }

@@ -93,6 +93,7 @@ func (r *recording) restore(saved history) (from *record, err error) {
 	base, changes := saved.accountAt(index)
 	r.log.identity, r.out.closed = *saved.identity, base.Files
 	r.ledger.Resume(base.Holes, changes)
+	r.labels.session = saved.labels
 	r.labels.notes.Add(base.Notes...)
 	r.labels.notes.TakeChanges() // The journal has them.
 	if from.Point != nil {

@@ -1,6 +1,7 @@
 package download
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,6 +25,8 @@ type shift struct {
 	delivered  bool // it has given a sample
 	// superseded is set if it has found, before that, that another broadcast is on air.
 	superseded bool
+	// interrupted is set if the recorder is stopped while the broadcast goes on.
+	interrupted bool
 }
 
 func newShift(f *follower) *shift {
@@ -65,9 +68,6 @@ func (s *shift) work(ctx context.Context) error {
 func (s *shift) open(ctx context.Context, saved *identity, checkpoint []byte) (blind time.Duration, err error) {
 	s.checkpoint, s.resumed = checkpoint, checkpoint != nil
 	err = s.r.open(ctx, saved, &record{Point: &point{Player: checkpoint}})
-	if err == nil && s.r.player.Playlist().Live() {
-		s.follower.window = s.r.player.Playlist().Duration()
-	}
 	return s.follower.polled(err), err
 }
 
@@ -100,6 +100,7 @@ func (s *shift) begin(ctx context.Context) error {
 // tracks and no timeline. found is the playlist that showed it, if any, after a
 // time in which the channel was not watched.
 func (s *shift) beginAnew(ctx context.Context, found *playlist.Media, blind time.Duration) error {
+	last := s.follower.store.State()
 	s.renew()
 	if _, err := s.open(ctx, nil, nil); err != nil {
 		return err
@@ -108,7 +109,12 @@ func (s *shift) beginAnew(ctx context.Context, found *playlist.Media, blind time
 	if found != nil && !overlap(found, main) {
 		return errNothingNew // A cache may have answered with the old broadcast.
 	}
-	if main.MediaSequence > 1 && main.Live() && blind > longestPoll+main.TargetDuration {
+	if last.Interrupted {
+		s.enterUnknown(-time.Second, "the broadcast before this one went on after the recorder was stopped")
+	}
+	// A broadcast that is found in time has not filled its window yet.
+	full := last.Window > 0 && main.Duration() > last.Window-main.TargetDuration/2
+	if main.MediaSequence > 0 && (full || blind > longestPoll+main.TargetDuration) {
 		s.enterUnknown(0, "the broadcast may have begun before its oldest listed segment, while it was not watched")
 	}
 	return s.conclude(s.r.playAnew(ctx))
@@ -130,9 +136,9 @@ func (s *shift) conclude(brokeOff, err error) error {
 	switch {
 	case err == nil && brokeOff != nil:
 		f.meter.notice("the broadcast broke off: %v", brokeOff)
-	case !s.delivered && (errors.Is(err, player.ErrNoMedia) || errors.Is(err, player.ErrStalled)):
+	case !s.r.out.filled() && (errors.Is(err, player.ErrNoMedia) || errors.Is(err, player.ErrStalled)):
 		if f.exhaust(s.r.player.Playlist()); s.resumed {
-			return errNothingNew
+			return cmp.Or(s.caughtUp(), errNothingNew)
 		}
 	}
 	return err
@@ -239,10 +245,11 @@ func (s *shift) restarted() {
 	}
 }
 
-// broke takes the fault that has ended playback, if any. A playlist that stands
-// still or is taken down has shown all that there was.
-func (s *shift) broke(err error) {
-	if err != nil && !isGone(err) && !errors.Is(err, player.ErrStalled) {
+// ended takes the end of playback: its fault, if any, and whether it was stopped. A
+// playlist that stands still has shown all that there was.
+func (s *shift) ended(err error, stopped bool) {
+	s.interrupted = stopped && err == nil
+	if err != nil && !errors.Is(err, player.ErrStalled) {
 		s.enterUnknown(s.r.out.current.end(), fmt.Sprintf("the stream broke off: %v", err))
 	}
 }
@@ -251,8 +258,19 @@ func (s *shift) broke(err error) {
 // finished, that is what a later run goes by.
 func (s *shift) bookmark() error {
 	return s.follower.store.Update(func(state *follow.State) {
-		state.Checkpoint, state.Place = s.checkpoint, s.r.log.identity.Place
+		state.Checkpoint, state.Place, state.Interrupted = s.checkpoint, s.r.log.identity.Place, s.interrupted
+		if s.delivered {
+			state.Window = s.r.player.Playlist().Duration()
+		}
 	})
+}
+
+// caughtUp notes that a broadcast which was interrupted has had nothing more.
+func (s *shift) caughtUp() error {
+	if !s.follower.store.State().Interrupted {
+		return nil
+	}
+	return s.follower.store.Update(func(state *follow.State) { state.Interrupted = false })
 }
 
 // firstNumber returns that of the recording's first file.

@@ -12,11 +12,12 @@ import (
 	"github.com/hlsplay/hlsplay/internal/tool/download/notes"
 )
 
-// record is a line of a recording's journal. The first has the identity. A
+// record is a line of a recording's journal. The first has the identity and the labels. A
 // part that a line leaves out is as the lines before have it.
 type record struct {
-	Identity *identity `json:"identity,omitempty"`
-	Account  *account  `json:"account,omitempty"`
+	Identity *identity     `json:"identity,omitempty"`
+	Labels   sessionLabels `json:"labels,omitzero"`
+	Account  *account      `json:"account,omitempty"`
 	// HoleChanges apply to the holes of the last Account. Version 1 has none, and
 	// repeats the Account instead.
 	HoleChanges []loss.Change `json:"hole_changes,omitempty"`
@@ -62,7 +63,8 @@ type point struct {
 // Finished.
 type history struct {
 	identity *identity // nil if there is no journal
-	records  []record  // oldest first
+	labels   sessionLabels
+	records  []record // oldest first
 }
 
 func (h *history) last() *record {
@@ -95,7 +97,7 @@ func newHistory(records []record) (history, error) {
 	if len(records) == 0 {
 		return history{}, nil
 	}
-	h := history{identity: records[0].Identity}
+	h := history{identity: records[0].Identity, labels: records[0].Labels}
 	if h.identity == nil {
 		return history{}, fmt.Errorf("%w: it names no stream", journal.ErrUnreadable)
 	}

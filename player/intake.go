@@ -310,8 +310,8 @@ func placeOf(r *walk.Request, size int64) *demuxed.Segment {
 	}
 	if !r.Window.Live() {
 		segment.ListedEnd = r.Window.End()
-		return segment
 	}
+	// The last segment of a broadcast is what tells it from the next, so ended playlists have identities too.
 	if segment.Identity = demuxed.Identity(reload.Identify(r.Window, r.Segment)); r.Partial == nil {
 		segment.Identity.Size = size
 	}

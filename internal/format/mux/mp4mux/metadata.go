@@ -16,10 +16,10 @@ type Metadata struct {
 	Chapters []Chapter
 }
 
-// Chapter lasts from its start to that of the next.
+// Chapter lasts from its start to that of the next. Its JSON is in download journals.
 type Chapter struct {
-	Start time.Duration
-	Title string
+	Start time.Duration `json:"start"`
+	Title string        `json:"title"`
 }
 
 // Describe sets what Close writes into the index.

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 )
@@ -28,6 +29,10 @@ type State struct {
 	// a digest of the path of the stream that it belongs to.
 	Checkpoint []byte `json:"checkpoint,omitempty"`
 	Place      string `json:"place,omitempty"`
+	// Interrupted is set if that recording was stopped before its broadcast ended.
+	Interrupted bool `json:"interrupted,omitempty"`
+	// Window is how much the playlist listed then, or zero.
+	Window time.Duration `json:"window,omitempty"`
 	// Unhandled are the files whose command has yet to end, relative to the state's folder.
 	Unhandled []string `json:"unhandled,omitempty"`
 }
