@@ -221,6 +221,25 @@ func TestLowLatencyAdaptsThoughRequestsBlock(t *testing.T) {
 	}
 }
 
+func TestFewPartsAreUnderWayWhenTheLinkFalls(t *testing.T) {
+	virtual(t, func(t *testing.T, origin *hlstest.Origin) {
+		url := origin.AddStream("s", lowLatency(2*time.Minute, hlstest.LowLatency, hlstest.Stream{Container: hlstest.FMP4, Variants: ladder}))
+		const fallAt = 30 * second
+		origin.Shape(hlstest.Trace(
+			hlstest.Conditions{Bandwidth: 8e6, Latency: 30 * ms, Duration: fallAt},
+			hlstest.Conditions{Bandwidth: 500e3, Latency: 30 * ms},
+		))
+		began := time.Now()
+		p := play(t, origin, url, player.Options{})
+		require.NoError(t, p.checker.Err())
+		moment := began.Add(fallAt + 2*second)
+		underWay := slices.DeleteFunc(origin.Requests(), func(r hlstest.Request) bool {
+			return !strings.HasSuffix(r.URL.Path, ".m4s") || r.Start.After(moment) || r.End.Before(moment)
+		})
+		assert.Equal(t, 3, len(underWay), "two parts and a hint")
+	})
+}
+
 // TestLowLatencyExample plays the shape of section 9.11: parts only for the
 // last segments, a short segment before a mid-roll, and a hint after a part.
 func TestLowLatencyExample(t *testing.T) {

@@ -1,6 +1,7 @@
 package player
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -90,7 +91,7 @@ func (s *scheduler) parallelism(in *intake, backlog time.Duration) int {
 	case in.isText() && !in.isMain():
 		return max(most/2, 1)
 	case s.supply.InParts(in.rendition.Mark().Playlist.Window()):
-		return most
+		return min(most, s.partsAtOnce(in))
 	case paced && !s.progress.playing, in.isMain() && s.selector().Adapts() && !s.linkToSpare():
 		return 1
 	case s.linkIsInstant(in.rendition):
@@ -99,6 +100,16 @@ func (s *scheduler) parallelism(in *intake, backlog time.Duration) int {
 		return walk.Covered(time.Duration(float64(backlog)/s.env.tempo.speed), in.rendition.Head().Size(), s.env.link.estimate.Bandwidth, most)
 	}
 	return most
+}
+
+// partsAtOnce returns how many parts a rendition may load together. A part is never
+// given up, so after a fall of the link each one under way adds to the stall. While the
+// variant adapts, they are just enough to keep the link busy through a round trip.
+func (s *scheduler) partsAtOnce(in *intake) int {
+	if !in.isMain() || !s.selector().Adapts() || !s.progress.playing {
+		return math.MaxInt
+	}
+	return 2 + int(s.env.link.estimate.Latency/in.rendition.Mark().Playlist.Window().PartTarget)
 }
 
 // linkToSpare reports whether the best variant takes only a part of the link.
