@@ -320,20 +320,24 @@ func (p *pipeline) schedule() {
 			p.supply.Join(in.rendition, p.start.joining, p.progress.playing)
 		}
 	}
-	var starved []*intake // the renditions that have nothing to request
-	for in := p.scheduler.next(p.intakes, nil); in != nil; in = p.scheduler.next(p.intakes, starved) {
-		if in == p.main() && p.scheduler.adapt(in) {
-			if p.follow(false); in.rendition.Phase() == walk.Switching {
+	playback, offering := p.scheduler.playback(), p.intakes // Those are left out that have nothing to request.
+	for {
+		in := p.scheduler.next(offering, p.scheduler.inFlight(p.intakes))
+		if in == nil {
+			break
+		}
+		if before := p.intakes; in == p.main() && p.scheduler.adapt(in) {
+			if p.follow(false); in.rendition.Phase() == walk.Switching || !slices.Equal(before, p.intakes) {
 				p.env.tasks.Wake() // The renditions have changed.
 				return
 			}
 		}
-		if !in.requester.Advance(p.scheduler.conditions(in)) {
-			starved = append(starved, in)
+		if !in.requester.Advance(p.scheduler.conditions(playback, in)) {
+			offering = slices.DeleteFunc(slices.Clone(offering), func(other *intake) bool { return other == in })
 		}
 	}
 	for _, in := range p.intakes {
-		in.requester.FollowHints(p.progress.until(in), p.scheduler.conditions(in))
+		in.requester.FollowHints(p.progress.until(in), p.scheduler.conditions(playback, in))
 		p.scheduler.setDemand(in)
 	}
 }

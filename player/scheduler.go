@@ -33,10 +33,9 @@ type scheduler struct {
 func (s *scheduler) selector() *choice.Selector { return s.supply.Catalog().Selector() }
 
 // next returns the rendition furthest behind of those that may start a request, or nil.
-func (s *scheduler) next(intakes, except []*intake) (next *intake) {
-	all := s.inFlight(intakes)
+func (s *scheduler) next(intakes []*intake, all walk.InFlight) (next *intake) {
 	for _, in := range intakes {
-		if (next == nil || in.rendition.Mark().Position < next.rendition.Mark().Position) && !slices.Contains(except, in) && s.admits(in, all) {
+		if (next == nil || in.rendition.Mark().Position < next.rendition.Mark().Position) && s.admits(in, all) {
 			next = in
 		}
 	}
@@ -57,6 +56,9 @@ func (s *scheduler) inFlight(intakes []*intake) walk.InFlight {
 
 func (s *scheduler) admits(in *intake, all walk.InFlight) bool {
 	r, p, tempo := in.rendition, s.progress, s.env.tempo
+	if all.Requests >= s.env.settings.limits.Concurrency && !in.isText() && !in.reader.Traits().Muted {
+		return false // As Admit would say, at less cost.
+	}
 	if r.Mark().Playlist == nil || in.primer.loading.Running() || in.requester.Exhausted(p.until(in)) || in.requester.Recovering() {
 		return false
 	}
@@ -255,10 +257,15 @@ func (s *scheduler) choiceAt(position listed.Time, duration time.Duration, lastS
 	}}
 }
 
-// conditions describes playback to a rendition that makes a request.
-func (s *scheduler) conditions(in *intake) supply.Conditions {
-	c := supply.Conditions{Buffered: s.progress.buffered(), Text: in.isText()}
-	c.Playback = walk.Playback{HasVideo: in.reader.Traits().HasVideo, Shown: s.progress.placer.Skew().Listed(s.progress.tracks.Progress().Shown)}
+// playback returns the conditions that are the same for all renditions.
+func (s *scheduler) playback() supply.Conditions {
+	shown := s.progress.placer.Skew().Listed(s.progress.tracks.Progress().Shown)
+	return supply.Conditions{Buffered: s.progress.buffered(), Playback: walk.Playback{Shown: shown}}
+}
+
+// conditions completes those of playback for a rendition that makes a request.
+func (s *scheduler) conditions(c supply.Conditions, in *intake) supply.Conditions {
+	c.Text, c.Playback.HasVideo = in.isText(), in.reader.Traits().HasVideo
 	if s.sampler.Active() && in.isMain() {
 		c.Wanted = s.sampler.Request
 	}

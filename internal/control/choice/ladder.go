@@ -1,6 +1,7 @@
 package choice
 
 import (
+	"math"
 	"cmp"
 	"slices"
 	"strings"
@@ -73,30 +74,79 @@ func Equivalent(a, b *playlist.Variant) bool {
 }
 
 // Ladder returns the rungs among which to adapt, from worst to best. Each rung
-// holds equivalent variants. The ladder keeps to the codecs of the best variant
-// as far down as those go, so that a switch seldom needs another decoder, and
-// each rung costs more than the one below.
+// holds equivalent variants, and costs more than the one below. Going down from the
+// best variant, the ladder keeps to the codecs of the rung above while they have a
+// cheaper variant, so that a switch seldom needs another decoder.
 func Ladder(eligible []*playlist.Variant) [][]*playlist.Variant {
-	rest := Watchable(eligible)
-	if video := slices.DeleteFunc(slices.Clone(rest), unlabelled); len(video) > 0 {
-		rest = video // Beside labelled variants, the others are most often audio.
+	variants := Watchable(eligible)
+	if video := slices.DeleteFunc(slices.Clone(variants), unlabelled); len(video) > 0 {
+		variants = video // Beside labelled variants, the others are most often audio.
 	}
+	d := newDescent(variants)
 	var rungs [][]*playlist.Variant
-	for len(rest) > 0 {
-		top := rest[len(rest)-1]
-		if len(rungs) > 0 {
-			above := familyOf(rungs[len(rungs)-1][0])
-			for _, variant := range rest {
-				if familyOf(variant) == above {
-					top = variant
-				}
-			}
+	for top := d.best(&d.all); top != nil; {
+		rungs = append(rungs, d.takeRung(top))
+		kin := d.byFamily[familyOf(rungs[len(rungs)-1][0])]
+		if top = d.best(kin); top == nil {
+			top = d.best(&d.all)
 		}
-		rungs = append(rungs, slices.DeleteFunc(slices.Clone(rest), func(v *playlist.Variant) bool { return !Equivalent(v, top) }))
-		rest = slices.DeleteFunc(rest, func(v *playlist.Variant) bool { return v.Bandwidth >= top.Bandwidth || Equivalent(v, top) })
 	}
 	slices.Reverse(rungs)
 	return rungs
+}
+
+// descent is the variants that are left for a ladder's lower rungs. Its lists hold
+// their indexes, from worst to best, so that each is looked at only a few times.
+type descent struct {
+	variants []*playlist.Variant
+	taken    []bool
+	highest  int64 // the most bandwidth that the next rung may have
+
+	all         []int
+	byFamily    map[family]*[]int
+	byBandwidth map[int64][]int
+	byStableID  map[string][]int
+}
+
+func newDescent(variants []*playlist.Variant) *descent {
+	d := &descent{
+		variants: variants, taken: make([]bool, len(variants)), highest: math.MaxInt64,
+		byFamily: make(map[family]*[]int), byBandwidth: make(map[int64][]int), byStableID: make(map[string][]int),
+	}
+	for i, variant := range variants {
+		kin := familyOf(variant)
+		if d.byFamily[kin] == nil {
+			d.byFamily[kin] = new([]int)
+		}
+		d.all, *d.byFamily[kin] = append(d.all, i), append(*d.byFamily[kin], i)
+		if d.byBandwidth[variant.Bandwidth] = append(d.byBandwidth[variant.Bandwidth], i); variant.StableID != "" {
+			d.byStableID[variant.StableID] = append(d.byStableID[variant.StableID], i)
+		}
+	}
+	return d
+}
+
+func (d *descent) left(i int) bool { return !d.taken[i] && d.variants[i].Bandwidth <= d.highest }
+
+// best shortens a list to its best variant that is left, and returns that or nil.
+func (d *descent) best(list *[]int) *playlist.Variant {
+	for ; len(*list) > 0; *list = (*list)[:len(*list)-1] {
+		if i := (*list)[len(*list)-1]; d.left(i) {
+			return d.variants[i]
+		}
+	}
+	return nil
+}
+
+// takeRung returns the equivalents of a variant, and rules out all that cost as much.
+func (d *descent) takeRung(top *playlist.Variant) (rung []*playlist.Variant) {
+	for _, i := range slices.Sorted(slices.Values(slices.Concat(d.byBandwidth[top.Bandwidth], d.byStableID[top.StableID]))) {
+		if d.left(i) && (d.variants[i] == top || Equivalent(d.variants[i], top)) {
+			rung, d.taken[i] = append(rung, d.variants[i]), true
+		}
+	}
+	d.highest = top.Bandwidth - 1
+	return rung
 }
 
 type family struct{ video, audio, videoRange string }

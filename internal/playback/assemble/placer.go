@@ -118,10 +118,12 @@ func (p *Placer) Place(standings []Standing) []Outcome {
 		for _, in := range p.inputs {
 			in.awaited = false
 		}
+		waiting := false // for the first runs, which each input would find out again
 		for _, in := range p.inputs {
-			for in.head() != nil && p.placeHead(in) {
+			for in.head() != nil && (!waiting || in.text || !in.head().hasAV()) && p.placeHead(in) {
 				moved = true
 			}
+			waiting = !p.anchored && (waiting || !in.text && in.head() != nil)
 		}
 	}
 	for _, in := range p.inputs {

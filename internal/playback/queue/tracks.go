@@ -26,6 +26,7 @@ type Tracks struct {
 	untrimmed   Feeder        // from does not apply to its audio and video
 	bounds      Bounds
 
+	fronts  frontHeap
 	next    *trackQueue   // has the sample that is delivered next; nil if that is not known
 	played  time.Duration // the decode time of the last audio or video delivered
 	current anchor        // as of the last sample delivered
@@ -67,7 +68,7 @@ func (t *Tracks) Restart(start Start) {
 	for _, q := range t.queues {
 		q.truncate(0)
 	}
-	t.queues, t.next, t.untrimmed, t.current.dateZero = nil, nil, 0, time.Time{}
+	t.queues, t.fronts, t.next, t.untrimmed, t.current.dateZero = nil, nil, nil, 0, time.Time{}
 	t.start, t.from, t.played = start, -demuxed.Forever, -demuxed.Forever
 	t.bounds, t.captions.reading = Bounds{Horizon: -demuxed.Forever}, nil
 }
@@ -117,7 +118,8 @@ func (t *Tracks) Pop() demuxed.Sample {
 		t.played = max(t.played, sample.DTS)
 	}
 	q.dropFirst()
-	t.findNext()
+	t.fronts.replaceFirst(t.trimmedFront(q))
+	t.admitFirst()
 	return sample
 }
 
@@ -133,26 +135,39 @@ func (t *Tracks) Fronts() iter.Seq[*demuxed.Sample] {
 }
 
 // findNext drops what precedes the start, and finds the sample to deliver next.
-// Every change of the queues ends with it, so that no query changes anything.
+// Every change of the queues but Pop ends with it, so that no query changes anything.
 func (t *Tracks) findNext() {
 	t.next = nil
 	if !t.bounds.Anchored || t.start.Mode != Whole && !t.findStart() {
 		return
 	}
-	var first *demuxed.Sample
+	t.fronts = t.fronts[:0]
 	for _, q := range t.queues {
-		if t.from > -demuxed.Forever && (!q.id.IsAV() || q.feeder != t.untrimmed) {
-			q.trimBefore(t.from)
+		if sample := t.trimmedFront(q); sample != nil {
+			t.fronts = append(t.fronts, front{sample.DTS, q})
 		}
-		sample := t.front(q)
-		if sample != nil && (first == nil || sample.DTS < first.DTS || sample.DTS == first.DTS && q.id.Compare(t.next.id) < 0) {
-			first, t.next = sample, q
-		}
+	}
+	t.fronts.order()
+	t.admitFirst()
+}
+
+// admitFirst makes the earliest of the fronts the next sample, if its turn is certain.
+func (t *Tracks) admitFirst() {
+	if t.next = nil; len(t.fronts) == 0 {
+		return
 	}
 	// A sample at the horizon waits, since another track may yet bring one of the same time.
-	if horizon := t.Horizon(); first != nil && horizon < t.until && first.DTS > horizon-max(t.bounds.Margin, demuxed.Rounding) {
-		t.next = nil
+	if horizon := t.Horizon(); horizon >= t.until || t.fronts[0].dts <= horizon-max(t.bounds.Margin, demuxed.Rounding) {
+		t.next = t.fronts[0].queue
 	}
+}
+
+// trimmedFront drops what precedes the start from a queue, and returns its front.
+func (t *Tracks) trimmedFront(q *trackQueue) *demuxed.Sample {
+	if t.from > -demuxed.Forever && (!q.id.IsAV() || q.feeder != t.untrimmed) {
+		q.trimBefore(t.from)
+	}
+	return t.front(q)
 }
 
 // front returns a queue's first sample, unless that lies past the end or must wait.
