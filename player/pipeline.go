@@ -47,6 +47,7 @@ type pipeline struct {
 	progress  *progress
 	choices   choices
 	variant   variantLog
+	rounds    rounds
 
 	suspended   bool // no segment is loaded: before Run, and in trick play
 	lastMissing error
@@ -115,6 +116,13 @@ func (p *pipeline) step() {
 	if !p.env.tempo.blocked {
 		p.supply.Reconsider(p.env.link.estimate.Bandwidth)
 	}
+	if !p.rounds.due(len(p.intakes), p.idle(), &p.env.step) {
+		if p.followChanges(); !p.suspended && p.start.pending == nil {
+			p.ingest()
+			p.request()
+		}
+		return
+	}
 	p.follow(false)
 	for i := 0; i < len(p.intakes); i++ { // A failover may change the renditions.
 		in := p.intakes[i]
@@ -131,6 +139,11 @@ func (p *pipeline) step() {
 		p.place()
 	}
 	p.supply.Prune()
+}
+
+// idle reports whether no segment is being loaded, although one could be.
+func (p *pipeline) idle() bool {
+	return !p.suspended && !slices.ContainsFunc(p.intakes, func(in *intake) bool { return in.rendition.Head() != nil })
 }
 
 func (p *pipeline) followChanges() {
@@ -306,8 +319,7 @@ func (p *pipeline) settle(outcomes []assemble.Outcome) {
 	}
 }
 
-// schedule starts loads until a limit is reached, always for the rendition that is
-// furthest behind.
+// schedule places the renditions that are new, and starts and promotes loads.
 func (p *pipeline) schedule() {
 	if p.supply.Status().Finished || p.start.pending != nil {
 		return
@@ -320,26 +332,36 @@ func (p *pipeline) schedule() {
 			p.supply.Join(in.rendition, p.start.joining, p.progress.playing)
 		}
 	}
-	playback, offering := p.scheduler.playback(), p.intakes // Those are left out that have nothing to request.
-	for {
+	if !p.request() {
+		return
+	}
+	playback := p.scheduler.playback()
+	for _, in := range p.intakes {
+		in.requester.FollowHints(p.progress.until(in), p.scheduler.conditions(playback, in))
+		p.scheduler.setDemand(in)
+	}
+}
+
+// request starts loads until a limit is reached, always for the rendition that is
+// furthest behind. It reports false if a new plan needs another step first.
+func (p *pipeline) request() bool {
+	playback, offering := p.scheduler.playback(), p.intakes // less those with nothing to request
+	for !p.supply.Status().Finished {
 		in := p.scheduler.next(offering, p.scheduler.inFlight(p.intakes))
 		if in == nil {
 			break
 		}
 		if before := p.intakes; in == p.main() && p.scheduler.adapt(in) {
 			if p.follow(false); in.rendition.Phase() == walk.Switching || !slices.Equal(before, p.intakes) {
-				p.env.tasks.Wake() // The renditions have changed.
-				return
+				p.env.tasks.Wake()
+				return false
 			}
 		}
 		if !in.requester.Advance(p.scheduler.conditions(playback, in)) {
 			offering = slices.DeleteFunc(slices.Clone(offering), func(other *intake) bool { return other == in })
 		}
 	}
-	for _, in := range p.intakes {
-		in.requester.FollowHints(p.progress.until(in), p.scheduler.conditions(playback, in))
-		p.scheduler.setDemand(in)
-	}
+	return true
 }
 
 // restart drops all media, and leaves the renditions unplaced.
