@@ -27,6 +27,7 @@ const (
 // track keeps its ID and timescale for good. The zero value is ready.
 type Output struct {
 	tracks  []*Track
+	found   int  // the index of the last one that was looked up
 	changed bool // the sink has yet to be told of the tracks
 }
 
@@ -60,12 +61,17 @@ func (t *Track) time(ticks int64) time.Duration {
 func (o *Output) State() []*Track { return o.tracks }
 
 // Restore takes over the tracks of an earlier run.
-func (o *Output) Restore(tracks []*Track) { o.tracks = tracks }
+func (o *Output) Restore(tracks []*Track) { o.tracks, o.found = tracks, 0 }
 
 func (o *Output) find(id demuxed.TrackID) *Track {
-	for _, t := range o.tracks {
-		if t.Source == id {
-			return t
+	// Many tracks take turns in their order, so the search begins at the last one found.
+	for at := range len(o.tracks) {
+		if at += o.found; at >= len(o.tracks) {
+			at -= len(o.tracks)
+		}
+		if o.tracks[at].Source == id {
+			o.found = at
+			return o.tracks[at]
 		}
 	}
 	return nil

@@ -19,6 +19,7 @@ import (
 type Tracks struct {
 	holdOpenCues bool
 	queues       []*trackQueue
+	cueQueues    []*trackQueue // those of subtitles and captions
 	captions     captions
 
 	start       Start
@@ -68,7 +69,8 @@ func (t *Tracks) Restart(start Start) {
 	for _, q := range t.queues {
 		q.truncate(0)
 	}
-	t.queues, t.fronts, t.next, t.untrimmed, t.current.dateZero = nil, nil, nil, 0, time.Time{}
+	t.queues, t.cueQueues, t.fronts, t.next = nil, nil, nil, nil
+	t.untrimmed, t.current.dateZero = 0, time.Time{}
 	t.start, t.from, t.played = start, -demuxed.Forever, -demuxed.Forever
 	t.bounds, t.captions.reading = Bounds{Horizon: -demuxed.Forever}, nil
 }
@@ -81,6 +83,7 @@ func (t *Tracks) Drop(unwanted func(demuxed.TrackID) bool) {
 		}
 		return unwanted(q.id)
 	})
+	t.cueQueues = slices.DeleteFunc(t.cueQueues, func(q *trackQueue) bool { return unwanted(q.id) })
 	t.findNext()
 }
 
@@ -188,7 +191,7 @@ func (t *Tracks) Horizon() time.Duration {
 	if len(t.bounds.Awaited) == 0 {
 		return horizon
 	}
-	for _, q := range t.queues {
+	for _, q := range t.cueQueues {
 		if queued := q.samples(); len(queued) > 0 && queued[0].Open && slices.Contains(t.bounds.Awaited, q.feeder) {
 			horizon = min(horizon, queued[0].DTS)
 		}
@@ -273,6 +276,8 @@ func (t *Tracks) queue(id demuxed.TrackID) *trackQueue {
 		}
 	}
 	q := &trackQueue{id: id, needsKeyframe: true, repeatsThrough: -demuxed.Forever}
-	t.queues = append(t.queues, q)
+	if t.queues = append(t.queues, q); id.Kind == media.Subtitle {
+		t.cueQueues = append(t.cueQueues, q)
+	}
 	return q
 }
