@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/hlsplay/hlsplay/abr"
 	"github.com/hlsplay/hlsplay/internal/control/recovery"
 	"github.com/hlsplay/hlsplay/internal/control/supply"
 	"github.com/hlsplay/hlsplay/internal/control/walk"
@@ -100,26 +99,4 @@ func (o *Options) sessionID() string {
 	_, _ = rand.Read(b[:]) // It never fails.
 	b[6], b[8] = b[6]&0x0f|0x40, b[8]&0x3f|0x80
 	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
-}
-
-// link is the estimate of the network.
-type link struct {
-	estimator abr.Estimator
-	estimate  abr.Estimate
-	unseen    []abr.Transfer // transfers that the estimator has yet to be shown
-}
-
-// observe takes a transfer. While the sink blocks, the estimator is left alone.
-func (l *link) observe(transfer abr.Transfer, blocked bool) {
-	if l.unseen = append(l.unseen, transfer); !blocked {
-		l.catchUp()
-	}
-}
-
-func (l *link) catchUp() {
-	for _, transfer := range l.unseen {
-		l.estimator.Observe(transfer)
-		l.estimate = l.estimator.Estimate()
-	}
-	l.unseen = l.unseen[:0]
 }

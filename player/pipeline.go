@@ -141,9 +141,9 @@ func (p *pipeline) step() {
 	p.supply.Prune()
 }
 
-// idle reports whether no segment is being loaded, although one could be.
+// idle reports whether no segment is being loaded or played, although one could be.
 func (p *pipeline) idle() bool {
-	return !p.suspended && !slices.ContainsFunc(p.intakes, func(in *intake) bool { return in.rendition.Head() != nil })
+	return !p.suspended && p.tracks.Peek() == nil && !slices.ContainsFunc(p.intakes, func(in *intake) bool { return in.rendition.Head() != nil })
 }
 
 func (p *pipeline) followChanges() {

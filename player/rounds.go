@@ -8,7 +8,7 @@ import (
 
 const (
 	// renditionsPerStep is how many renditions a step may look over, on average.
-	renditionsPerStep = 16
+	renditionsPerStep = 8
 	// longestRound is how long a look over all of them may be put off.
 	longestRound = 100 * time.Millisecond
 )

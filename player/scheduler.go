@@ -62,11 +62,22 @@ func (s *scheduler) admits(in *intake, all walk.InFlight) bool {
 	if r.Mark().Playlist == nil || in.primer.loading.Running() || in.requester.Exhausted(p.until(in)) || in.requester.Recovering() {
 		return false
 	}
-	ok, excess := walk.Admit(s.env.settings.limits, all, s.candidate(in))
+	ok, excess := walk.Admit(s.limits(), all, s.candidate(in))
 	if excess > 0 && tempo.moving && p.playing {
 		s.env.step.WakeAt(s.env.step.Now().Add(time.Duration(float64(excess)/tempo.speed) + 1))
 	}
 	return ok
+}
+
+// limits returns those of the options. Unpaced VOD over an instant link can have any
+// segment at once, so it reads only a few ahead.
+func (s *scheduler) limits() walk.Limits {
+	const segments, least = 3.5, 8 << 20
+	limits, main := s.env.settings.limits, s.supply.Renditions()[0]
+	if s.env.settings.unpaced && !s.supply.Listing().WasLive() && main.Mark().Playlist != nil && s.linkIsInstant(main) && s.overInstantLink(main, 3) < 3 {
+		limits.MaxBytes = min(limits.MaxBytes, max(int64(segments*float64(main.LastSize())), least))
+	}
+	return limits
 }
 
 func (s *scheduler) candidate(in *intake) walk.Candidate {
@@ -97,7 +108,7 @@ func (s *scheduler) parallelism(in *intake, backlog time.Duration) int {
 	case paced && !s.progress.playing, in.isMain() && s.selector().Adapts() && !s.linkToSpare():
 		return 1
 	case s.linkIsInstant(in.rendition):
-		return min(2, most)
+		return s.overInstantLink(in.rendition, most)
 	case paced && in.rendition.Head() != nil:
 		return walk.Covered(time.Duration(float64(backlog)/s.env.tempo.speed), in.rendition.Head().Size(), s.env.link.estimate.Bandwidth, most)
 	}
@@ -123,17 +134,23 @@ func (s *scheduler) linkToSpare() bool {
 
 // linkIsInstant reports whether a rendition's segments may be coming as fast as
 // they can be used, as from a cache on the same machine. More requests would
-// then only take more memory. One slow request shows otherwise.
+// then only take more memory.
 func (s *scheduler) linkIsInstant(r *supply.Rendition) bool {
-	const (
-		bandwidth = 2e9 // bits a second
-		latency   = 10 * time.Millisecond
-		patience  = 30 * time.Millisecond
-	)
-	if estimate := s.env.link.estimate.Bandwidth; r.Mark().Playlist.Health().Latency > latency || estimate > 0 && estimate < bandwidth {
-		return false
+	const latency = 25 * time.Millisecond
+	return r.Mark().Playlist.Health().Latency <= latency && s.env.link.mayBeInstant()
+}
+
+// overInstantLink returns how many requests to have under way: two, and one more
+// for each time that the oldest has outlasted our patience.
+func (s *scheduler) overInstantLink(r *supply.Rendition, most int) int {
+	const patience = 100 * time.Millisecond
+	count := min(2, most)
+	if head := r.Head(); head != nil && head.Loading() {
+		for late := head.Started.Add(patience); count < most && s.env.step.Await(late); late = late.Add(patience) {
+			count++
+		}
 	}
-	return r.Head() == nil || !r.Head().Loading() || !s.env.step.Await(r.Head().Started.Add(patience))
+	return count
 }
 
 // setDemand has a segment demuxed while it arrives if paced playback is about to

@@ -60,7 +60,7 @@ func Take(size int) *Buffer {
 		return b
 	}
 	data := make([]byte, 0, capacityFor(size+size/headroom))
-	preferHugePages(data)
+	preferHugePages(data[:size])
 	return &Buffer{Data: data}
 }
 
