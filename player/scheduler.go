@@ -108,8 +108,9 @@ func (s *scheduler) parallelism(in *intake, backlog time.Duration) int {
 	case paced && !s.progress.playing, in.isMain() && s.selector().Adapts() && !s.linkToSpare():
 		return 1
 	case s.linkIsInstant(in.rendition):
-		return s.overInstantLink(in.rendition, most)
-	case paced && in.rendition.Head() != nil:
+		most = s.overInstantLink(in.rendition, most)
+	}
+	if paced && in.rendition.Head() != nil {
 		return walk.Covered(time.Duration(float64(backlog)/s.env.tempo.speed), in.rendition.Head().Size(), s.env.link.estimate.Bandwidth, most)
 	}
 	return most
