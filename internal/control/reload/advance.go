@@ -211,8 +211,10 @@ func samePathAndTime(a, b *playlist.Segment) bool {
 	return sameResource(a, b) && (a.Date.IsZero() || b.Date.IsZero() || a.Date.Sub(b.Date).Abs() < a.Duration)
 }
 
+// sameDate never matches a gap with media. The gaps that pad a restarted stream get
+// their dates by counting back, and so may fall on segments of the old run.
 func sameDate(a, b *playlist.Segment) bool {
-	return !a.Date.IsZero() && a.Date.Sub(b.Date).Abs() < min(dateTolerance, a.Duration/2)
+	return !a.Date.IsZero() && a.Gap == b.Gap && a.Date.Sub(b.Date).Abs() < min(dateTolerance, a.Duration/2)
 }
 
 func findOnly(segments []*playlist.Segment, want *playlist.Segment, same func(a, b *playlist.Segment) bool) (int64, bool) {

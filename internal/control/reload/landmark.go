@@ -3,6 +3,7 @@ package reload
 import (
 	"hash/crc32"
 	"path"
+	"slices"
 	"strconv"
 	"time"
 
@@ -77,9 +78,15 @@ func (l landmark) dated(w *Window) bool { return !l.date.IsZero() && w.Dated() }
 
 // redated reports whether the segment with the landmark's number is as much later
 // as it would be in a new run of the encoder, which has had to count up to it again.
+// Gaps at the front are padding, which took no time.
 func (l landmark) redated(w *Window) bool {
+	if !l.dated(w) {
+		return false
+	}
 	index := l.index(w)
-	return l.dated(w) && w.Segments[index].Date.Sub(l.date) > max(w.Target(), time.Duration(index+1)*w.meanDuration())
+	segment := w.Segments[index]
+	first := w.Segments[max(slices.IndexFunc(w.Segments[:index+1], func(s *playlist.Segment) bool { return !s.Gap }), 0)]
+	return segment.Date.Sub(l.date) > max(w.Target(), segment.Start+segment.Duration-first.Start)
 }
 
 // leaps reports whether more numbers have passed than time allows. Encoders that

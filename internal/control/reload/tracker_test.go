@@ -112,6 +112,8 @@ func TestEachSegmentIsTakenOnce(t *testing.T) {
 		"the same names, later dates":     {"0: @0 a b, 404,,, 0: @10 a b c, 0: @10 a b c d", "a b | a b c d"},
 		"a restart that is seen late":     {"100: a b c, 404,,,,, 3: r s t, 4: s t u", "a b c _ _ | r s t u"},
 		"a restart behind padding":        {"100: a b c, 404,,, 2: gap gap p q, 3: gap p q r", "a b c | gap gap p q r"},
+		"padding on a known date":         {"4: @0 a b c, 404,, 1: gap gap gap @8 p, 2: gap gap @8 p q", "a b c | gap gap gap p q"},
+		"padding, a short run":            {"1: gap gap gap @0 a, 404, 1: gap gap gap @5 p, 2: gap gap @5 p q", "gap gap gap a | gap gap gap p q"},
 		"numbers that leap":               {"100: a b c, 1700000000: p, 1700000000: p q", "a b c | p q"},
 		"numbers that leap, by dates":     {"100: @0 a b c, 200: @8 p q r, 201: @10 q r s", "a b c | p q r s"},
 
