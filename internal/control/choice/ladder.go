@@ -1,8 +1,8 @@
 package choice
 
 import (
-	"math"
 	"cmp"
+	"math"
 	"slices"
 	"strings"
 
