@@ -73,6 +73,29 @@ func TestSavedPlaylistWithoutEndListIsPlayedFromItsStart(t *testing.T) {
 	})
 }
 
+func TestOldPlaylistWithoutEndListIsPlayedFromItsStart(t *testing.T) {
+	for age, finished := range map[time.Duration]bool{time.Hour: true, time.Minute: false} {
+		virtual(t, func(t *testing.T, origin *hlstest.Origin) {
+			url, modified := origin.AddStream("s", light(hlstest.Stream{Duration: 20 * second})), time.Now().Add(-age)
+			text := regexp.MustCompile(`#EXT-X-(ENDLIST|PLAYLIST-TYPE).*\n`).ReplaceAll(get(t, origin, "/s/v0/media.m3u8"), nil)
+			origin.Inject(hlstest.Rule{Path: "media.m3u8"}, func(http.Handler) http.Handler {
+				return http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+					w.Header().Set("Last-Modified", modified.UTC().Format(http.TimeFormat))
+					w.Header().Set("Date", time.Now().UTC().Format(http.TimeFormat))
+					_, _ = w.Write(text)
+				})
+			})
+			p := open(t, origin, url, unpaced)
+			if err := p.run(); finished {
+				require.NoError(t, err)
+				p.requireWhole(0, 20*second)
+			} else {
+				require.ErrorIs(t, err, player.ErrStalled)
+			}
+		})
+	}
+}
+
 func TestRenditionOnAClockOfItsOwn(t *testing.T) {
 	for name, c := range map[string]struct{ video, audio time.Duration }{
 		"audio later": {0, 10 * second}, "audio earlier": {10 * second, 0}, "hours apart": {0, 5 * time.Hour},

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -21,10 +22,12 @@ const (
 	// firstLook is the longest wait to see whether a VOD playlist without
 	// EXT-X-ENDLIST is still being written. Most are whole.
 	firstLook = time.Second
-	// A playlist that is not live by its type, or is on disk and has never grown, is
+	// A playlist that is not live by its type, or looks saved and has never grown, is
 	// taken to be whole once it has stood still for this many target durations.
 	writingTargets = 8
 	savedTargets   = 2
+	// leastSavedAge outlasts the pause of an encoder that is being restarted.
+	leastSavedAge = 10 * time.Minute
 )
 
 // nestedVariant returns the URL of the media playlist that a variant's own
@@ -68,7 +71,14 @@ func (e webVTTError) playlistFor(url, parent string) *playlist.Media {
 	return media
 }
 
-func isLocal(transfer fetch.Info) bool { return strings.EqualFold(transfer.Protocol, "file") }
+// looksSaved reports whether a playlist is on disk, or lists all that it ever has
+// and is, by its server's own clock, much older than a live one could be.
+func looksSaved(transfer fetch.Info, media *playlist.Media) bool {
+	modified, modifiedErr := http.ParseTime(transfer.Header.Get("Last-Modified"))
+	served, servedErr := http.ParseTime(transfer.Header.Get("Date"))
+	old := modifiedErr == nil && servedErr == nil && served.Sub(modified) > max(leastSavedAge, writingTargets*media.TargetDuration)
+	return strings.EqualFold(transfer.Protocol, "file") || old && media.MediaSequence <= 1
+}
 
 // ended returns the window as if it had EXT-X-ENDLIST.
 func (w *Window) ended() *Window {

@@ -128,7 +128,7 @@ func TestALocalPlaylistWithoutEndList(t *testing.T) {
 			}
 			updates := track(t, origin, file, asFound, time.Minute)
 			last := updates[len(updates)-1]
-			assert.True(t, last.Window.Local)
+			assert.True(t, last.Window.Saved)
 			assert.Equal(t, []bool{grows, !grows}, []bool{last.Window.Live(), last.AssumedEnd})
 		})
 	}

@@ -301,7 +301,7 @@ func (t *tracker) accept(loaded Loaded, blocked bool) Update {
 	}
 	w := *next
 	t.window, t.grew = &w, t.grew || previous != nil && endsBefore(previous, next)
-	w.Blocking, w.Local = t.canBlock(), isLocal(loaded.Transfer)
+	w.Blocking, w.Saved = t.canBlock(), looksSaved(loaded.Transfer, w.Media)
 	update.Slotted, w.slotted = w.slotted, nil
 	if t.AsFound && !w.EndList {
 		update.AssumedEnd = t.settleEnd(previous == nil, now)
@@ -311,11 +311,11 @@ func (t *tracker) accept(loaded Loaded, blocked bool) Update {
 }
 
 // settleEnd deals with a playlist that lacks EXT-X-ENDLIST although it may be whole:
-// one of type VOD, or one on disk. It reports whether it is now taken to have ended.
+// one of type VOD, or one that looks saved. It reports whether it is now taken to have ended.
 func (t *tracker) settleEnd(first bool, now time.Time) bool {
 	w, still := t.window, now.Sub(t.window.Observed)
 	w.Unfinished = !w.Live()
-	whole := w.Unfinished && !first && (!t.grew || still > writingTargets*w.Target()) || w.Local && !t.grew && still > savedTargets*w.Target()
+	whole := w.Unfinished && !first && (!t.grew || still > writingTargets*w.Target()) || w.Saved && !t.grew && still > savedTargets*w.Target()
 	if whole {
 		t.window = w.ended()
 	}

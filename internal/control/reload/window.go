@@ -30,8 +30,8 @@ type Window struct {
 	Blocking bool
 
 	// Unfinished is set while a playlist that is not live may still be being written.
-	// Local is set for one on disk, of which nothing expires.
-	Unfinished, Local bool
+	// Saved is set if it seems to be a file that nobody is writing.
+	Unfinished, Saved bool
 
 	periodShift int64   // corrects the server's discontinuity sequence numbers
 	namesHold   bool    // the last reloads have shown that segments keep their names

@@ -51,7 +51,7 @@ func (t Target) Locate(w *reload.Window, start *playlist.Start, latency time.Dur
 		position = w.Edge().Add(start.Offset)
 	case start != nil:
 		position = min(w.Origin.Add(start.Offset), w.End().Add(-SameBound))
-	case !w.Live() || w.Local:
+	case !w.Live() || w.Saved:
 		position = w.Origin
 	}
 	return max(min(position, latest), w.Origin), w.At(w.First) != nil
