@@ -1,9 +1,11 @@
 package download_test
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -13,6 +15,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/download"
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/player"
 )
 
@@ -94,4 +97,57 @@ func TestDownloadOfTheFirstReleaseKeepsItsVariant(t *testing.T) {
 			assert.Equal(t, []string{"a0", "v1"}, sources(t, r.path("new-"+name)))
 		})
 	}
+}
+
+// These fixtures have a gap in the sound that the first release had saved.
+func TestSoundThatTheFirstReleaseSavedGetsItsFillers(t *testing.T) {
+	stream := withSound
+	stream.Edit = func(s *hlstest.Segment) { s.Gap = s.Source == "a0" && (s.Index == 2 || s.Index == 9) }
+	options := download.Options{Player: player.Options{Subtitles: player.Selection{Mode: player.SelectAll}, SkipMissing: true}}
+	for folder, name := range map[string]string{"holed-mp4": "out.mp4", "holed-ts": "out.ts"} {
+		t.Run(folder, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				whole := &trial{rig: newRig(t, stream), name: name, options: options}
+				whole.Inject(hlstest.Rule{Path: "v0/1.ts"}, hlstest.Status(404))
+				_, err := whole.run(name, options)
+				require.ErrorIs(t, err, download.ErrIncomplete)
+				whole.segments()
+
+				// The first changes to the disk are those of the copy. Zero is no kill.
+				for at := range 30 {
+					dir := t.TempDir()
+					require.NoError(t, os.CopyFS(dir, os.DirFS(filepath.Join("testdata", "journal-1", folder))))
+					if _, err = whole.runIn(t, dir, &faultFS{at: at, share: 0.5}); errors.Is(err, errKilled) {
+						_, err = whole.runIn(t, dir, new(faultFS))
+					}
+					require.ErrorIs(t, err, download.ErrIncomplete, "killed at %d", at)
+					whole.resume(t, dir, nil)
+				}
+				assert.NotContains(t, strings.Join(whole.segments(), " "), "v0/3.ts", "it was saved already")
+			})
+		})
+	}
+}
+
+func TestDownloadOfTheFirstReleaseResumesWithNoRoomForACopy(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, withSound)
+		require.NoError(t, os.CopyFS(r.dir, os.DirFS(filepath.Join("testdata", "journal-1", "holed-mp4"))))
+		var told string
+		options := download.Options{Player: player.Options{Subtitles: player.Selection{Mode: player.SelectAll}}, OnNotice: func(notice string) { told += notice }}
+		_, err := r.run("out.mp4", download.WithFS(options, noCopyFS{}))
+		require.ErrorIs(t, err, download.ErrIncomplete)
+		assert.Contains(t, told, "keeps any holes")
+		assert.Equal(t, []string{"out.mp4"}, r.files())
+	})
+}
+
+// noCopyFS has no room for a second partial file.
+type noCopyFS struct{ disk.OS }
+
+func (f noCopyFS) OpenFile(path string, flag int) (disk.File, error) {
+	if strings.HasSuffix(path, ".part.fast") {
+		return nil, syscall.ENOSPC
+	}
+	return f.OS.OpenFile(path, flag)
 }

@@ -12,7 +12,7 @@ import (
 
 const (
 	partSuffix    = ".part"
-	fastSuffix    = ".part.fast" // an MP4 with its index in front
+	fastSuffix    = ".part.fast" // a copy of the partial file, such as an MP4 with its index in front
 	folderSuffix  = ".files"     // of an offline copy
 	journalSuffix = ".journal"
 	followSuffix  = ".follow"

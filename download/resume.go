@@ -100,5 +100,10 @@ func (r *recording) restore(saved history) (from *record, err error) {
 		r.witness.expected, r.witness.sameURL = from.Point.Recent, saved.identity.URL == digest(r.source.url)
 		r.meter.resume(from.Point.Bytes, from.Point.Segments)
 	}
+	if !from.Finished && from.Point.File.Mender == nil {
+		if err := r.upgrade(from); err != nil {
+			return nil, err
+		}
+	}
 	return from, r.log.resume(*from, r.out.closed, r.ledger)
 }

@@ -141,3 +141,16 @@ func TestKeyframeAfterAHoleBecomesABrokenLink(t *testing.T) {
 	assert.EqualValues(t, 17, keyframe.Data[4]>>1)
 	assert.EqualValues(t, 21, lent[4]>>1, "the player's bytes are not ours to change")
 }
+
+func TestFillerThatOverlapsTheNextFrameKeepsItsDuration(t *testing.T) {
+	var s Sound
+	var durations []int64
+	to := media.SinkFunc(func(sample media.Sample) error {
+		durations = append(durations, sample.Duration)
+		return nil
+	})
+	for _, at := range []int64{0, 3*frame - 200} {
+		require.NoError(t, s.Write(to, &media.Sample{Track: stereo, DTS: at, PTS: at, Duration: frame, Data: []byte{1}}, noLimit))
+	}
+	assert.Equal(t, []int64{frame, frame, frame, frame}, durations)
+}

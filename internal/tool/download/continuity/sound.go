@@ -131,7 +131,9 @@ func (s *Sound) fill(file media.Sink, next *media.Sample) (filled bool, _ error)
 	for lasts, until := length.Duration(), next.Time(); s.heard()+lasts/2 <= until; {
 		at := s.heard()
 		filler.DTS, filler.PTS = track.Ticks(at), track.Ticks(at)
-		filler.Duration = min(track.Ticks(at+lasts), next.DTS) - filler.DTS
+		// It may overlap the next frame. Were it cut to fit, MPEG-TS would put both in one
+		// PES packet, and the next would lose its timestamp.
+		filler.Duration = track.Ticks(at+lasts) - filler.DTS
 		if err := file.WriteSample(filler); err != nil {
 			return false, err
 		}
