@@ -13,6 +13,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/download"
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/internal/tool/losswatch"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
@@ -32,6 +33,15 @@ func (r *rig) playbackLoses() bool {
 	return ledger.Totals().Holes+ledger.Totals().Damaged > 0
 }
 
+// firstPicture cuts a segment of MPEG-TS where its second PES packet begins.
+func firstPicture(body []byte) []byte {
+	at := 3 * ts.PacketSize // past the tables and the start of the first
+	for !ts.Packet(body[at : at+ts.PacketSize]).StartsPES() {
+		at += ts.PacketSize
+	}
+	return body[:at]
+}
+
 func TestPlaybackAndEveryOutputAgreeOnLoss(t *testing.T) {
 	const packet = 188
 	edit := hlstest.Rewrite
@@ -47,20 +57,21 @@ func TestPlaybackAndEveryOutputAgreeOnLoss(t *testing.T) {
 		fault  hlstest.Fault
 		loss   bool
 	}{
-		"whole":                    {muxed, "none", half, false},
-		"whole fMP4":               {fragmented, "none", half, false},
-		"whole and encrypted":      {locked, "none", half, false},
-		"junk before a segment":    {muxed, "2.ts", edit(func(body []byte) []byte { return append(bytes.Repeat([]byte("x"), 99), body...) }), false},
-		"tables close the stream":  {muxed, "5.ts", edit(func(body []byte) []byte { return body[:2*packet] }), false},
-		"missing":                  {muxed, "2.ts", hlstest.Status(404), true},
-		"only tables":              {muxed, "2.ts", edit(func(body []byte) []byte { return body[:2*packet] }), true},
-		"packets lost":             {muxed, "2.ts", edit(func(body []byte) []byte { return slices.Delete(body, 100*packet, 103*packet) }), true},
-		"cut between packets":      {muxed, "2.ts", half, true},
-		"the first is cut":         {muxed, "0.ts", half, true},
-		"the last is cut":          {muxed, "5.ts", half, true},
-		"video alone is cut":       {separate, "v0/3.ts", half, true},
-		"the last of audio is cut": {separate, "a0/5.ts", half, true},
-		"cut inside a box":         {fragmented, "2.m4s", half, true},
+		"whole":                       {muxed, "none", half, false},
+		"whole fMP4":                  {fragmented, "none", half, false},
+		"whole and encrypted":         {locked, "none", half, false},
+		"junk before a segment":       {muxed, "2.ts", edit(func(body []byte) []byte { return append(bytes.Repeat([]byte("x"), 99), body...) }), false},
+		"tables close the stream":     {muxed, "5.ts", edit(func(body []byte) []byte { return body[:2*packet] }), false},
+		"missing":                     {muxed, "2.ts", hlstest.Status(404), true},
+		"only tables":                 {muxed, "2.ts", edit(func(body []byte) []byte { return body[:2*packet] }), true},
+		"packets lost":                {muxed, "2.ts", edit(func(body []byte) []byte { return slices.Delete(body, 100*packet, 103*packet) }), true},
+		"cut between packets":         {muxed, "2.ts", half, true},
+		"the first is cut":            {muxed, "0.ts", half, true},
+		"the first has no sound left": {muxed, "0.ts", edit(firstPicture), true},
+		"the last is cut":             {muxed, "5.ts", half, true},
+		"video alone is cut":          {separate, "v0/3.ts", half, true},
+		"the last of audio is cut":    {separate, "a0/5.ts", half, true},
+		"cut inside a box":            {fragmented, "2.m4s", half, true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

@@ -80,6 +80,8 @@ func (p *period) add(segment Segment, spans []Span) (holes []Hole) {
 // counts only if sound and pictures share it.
 func (p *period) lostBefore(segment Segment, spans []Span) (holes []Hole) {
 	var sound, pictures, certain bool
+	// Muxers hold sound back, so an early cut in the first segment takes all of it.
+	soundBegins := slices.ContainsFunc(spans, func(s Span) bool { return !s.Video }) && !slices.ContainsFunc(p.tracks, func(t track) bool { return !t.Video })
 	for i := range spans {
 		t := p.find(&spans[i])
 		if t == nil {
@@ -90,7 +92,7 @@ func (p *period) lostBefore(segment Segment, spans []Span) (holes []Hole) {
 			continue
 		}
 		sound, pictures = sound || !t.Video, pictures || t.Video
-		certain = certain || lack >= shortest && (!t.Video || t.steady >= steadyAfter)
+		certain = certain || lack >= shortest && (!t.Video || t.steady >= steadyAfter || soundBegins && lack > t.listed/2)
 		hole := Hole{Kind: Damaged, Position: max(segment.Position-lack, t.segment.Position), Duration: lack, URL: p.last.URL, Cause: causeCutShort}
 		if segment.Duration-spans[i].length() > t.listed-t.length()+lack/2 {
 			hole.Position, hole.URL = segment.Position, segment.URL // It lacks its beginning.
