@@ -25,4 +25,10 @@
 // [Options.Player] has passed, or until the context ends, which is no error:
 // the files are finished within moments. A segment that cannot be had becomes
 // a hole, and the recording goes on.
+//
+// # Recording channels
+//
+// [Options.Follow] records one broadcast after another, and goes on after any
+// stop. [Options.Template] names the files, [Options.OnFile] and [Options.Exec]
+// get each when it is whole, and a [Batch] runs many downloads at once.
 package download

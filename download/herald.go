@@ -2,6 +2,7 @@ package download
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -52,6 +53,9 @@ type herald struct {
 // newHerald returns a herald whose commands outlast ctx.
 func newHerald(ctx context.Context, o *Options, dest *destination, notice noticeFunc) *herald {
 	h := &herald{onFile: o.OnFile, exec: o.Exec, dest: dest, notice: notice}
+	if o.OnNotice == nil && o.Exec != "" { // A command that fails must not do so unseen.
+		h.notice = func(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n", args...) }
+	}
 	h.running, h.stop = context.WithCancel(context.WithoutCancel(ctx))
 	return h
 }

@@ -112,7 +112,7 @@ type Options struct {
 	OnFile func(SavedFile)
 	// Exec is a command line for the system's shell, which is run likewise. {} stands
 	// for the path, which is never read as code. It writes to the process's stderr.
-	// OnNotice is told if it fails or is slow.
+	// OnNotice, or else stderr, is told if it fails or is slow.
 	Exec string
 
 	fs       disk.FS          // nil except in tests

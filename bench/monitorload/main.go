@@ -21,6 +21,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hlsplay/hlsplay/bench/internal/program"
 	"github.com/hlsplay/hlsplay/hlstest"
 )
 
@@ -58,7 +59,7 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	}
 	defer os.RemoveAll(dir)
 	if o.program == "" {
-		if o.program, err = build(ctx, dir); err != nil {
+		if o.program, err = program.Build(ctx, dir); err != nil {
 			return err
 		}
 	}

@@ -16,18 +16,6 @@ import (
 	"time"
 )
 
-// build compiles the command in its own module, whose dependencies it needs.
-func build(ctx context.Context, dir string) (string, error) {
-	root, err := exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/hlsplay/hlsplay").Output()
-	if err != nil {
-		return "", fmt.Errorf("finding the clone: %w", err)
-	}
-	program := filepath.Join(dir, "hlsplay.exe") // Windows needs the suffix
-	command := exec.CommandContext(ctx, "go", "build", "-o", program, "./cmd/hlsplay")
-	command.Dir, command.Stderr = strings.TrimSpace(string(root)), os.Stderr
-	return program, command.Run()
-}
-
 // monitor is a running "hlsplay monitor".
 type monitor struct {
 	url  string
