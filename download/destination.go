@@ -116,6 +116,9 @@ func (d *destination) createSide(id fileID) (disk.File, error) {
 	if err := d.claim(path); err != nil {
 		return nil, err
 	}
+	if disk.Exists(path + journalSuffix) { // It is the output of an unfinished download.
+		return nil, &fs.PathError{Op: "create", Path: path, Err: fs.ErrExist}
+	}
 	file, err := d.fs.OpenFile(path+partSuffix, os.O_RDWR|os.O_CREATE|os.O_EXCL)
 	if errors.Is(err, fs.ErrExist) && !d.hasNamesake(id.Number) {
 		return disk.Create(d.fs, path+partSuffix) // It is left from a run that was killed.

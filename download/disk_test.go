@@ -94,6 +94,18 @@ func TestTwoDownloadsNeverShareASubtitleFile(t *testing.T) {
 	})
 }
 
+func TestSubtitleFileSparesTheOutputOfAnotherDownload(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		stream := plain
+		stream.Subtitles = []hlstest.Rendition{{Language: "en"}}
+		r := newRig(t, stream)
+		r.interrupt("out.en.vtt", download.Options{})
+		r.mustRun("out.mp4", download.Options{SideSubtitles: download.WebVTT})
+		r.mustRun("out.en.vtt", download.Options{})
+		assert.Equal(t, []string{"out.en-2.vtt", "out.en.vtt", "out.mp4"}, r.files())
+	})
+}
+
 // busyFS refuses for a while to give one name, as Windows does while a file is open.
 type busyFS struct {
 	faultFS

@@ -1,6 +1,7 @@
 package download_test
 
 import (
+	"bytes"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -102,6 +103,21 @@ func TestRecordingFailsOverToABackup(t *testing.T) {
 		r.Inject(hlstest.Rule{Host: "a.test", From: 9 * time.Second}, hlstest.Status(500))
 		r.mustRun(name, download.Options{})
 		assert.Equal(t, during(24, 60), pictures(t, r.path(name)))
+	})
+}
+
+func TestBackupWithOtherNumbersGivesTheRightSegment(t *testing.T) {
+	forEachOutput(t, func(t *testing.T, name string) {
+		stream := live(40, hlstest.Live{Event: true, Elapsed: 12 * time.Second})
+		stream.Hosts = []hlstest.Host{{Name: "a.test"}, {Name: "b.test"}}
+		r := newRig(t, stream)
+		r.Inject(hlstest.Rule{Host: "a.test", Path: "v0/9.ts"}, hlstest.Status(404))
+		r.Inject(hlstest.Rule{Host: "b.test", Path: "media.m3u8"}, hlstest.Rewrite(func(body []byte) []byte {
+			assert.Contains(t, string(body), "MEDIA-SEQUENCE:0")
+			return bytes.Replace(body, []byte("MEDIA-SEQUENCE:0"), []byte("MEDIA-SEQUENCE:1"), 1)
+		}))
+		r.mustRun(name, download.Options{})
+		assert.Equal(t, during(0, 40), pictures(t, r.path(name)))
 	})
 }
 

@@ -99,14 +99,14 @@ func TestCuesOffTheMediaClock(t *testing.T) {
 			o.assertWarnings(test.warnings...)
 		})
 	}
-	virtual(t, "live", func(t *testing.T, s site) {
+	virtual(t, "live", func(_ *testing.T, s site) {
 		url := s.AddStream("s", hlstest.Stream{Live: &hlstest.Live{}, FirstTimestamp: mediaStart, Subtitles: english})
 		options := player.Options{Subtitles: allSubtitles, Duration: 10 * second}
 		s.play(url, options).assertWarnings()
 		s.replace("*.vtt", `MPEGTS:\d+`, "MPEGTS:900000000")
 		s.play(url, options).assertWarnings(player.WarnCuesOutsideMedia)
 	})
-	virtual(t, "in a period that the media lacks", func(t *testing.T, s site) {
+	virtual(t, "in a period that the media lacks", func(_ *testing.T, s site) {
 		url := s.AddStream("s", hlstest.Stream{Duration: 6 * second, NoDates: true, Subtitles: english})
 		s.replace("s0/media.m3u8", "#EXT-X-ENDLIST", "#EXT-X-DISCONTINUITY\n#EXTINF:2,\n0.vtt\n#EXT-X-ENDLIST")
 		s.play(url, player.Options{Subtitles: allSubtitles}).assertWarnings(player.WarnCuesOutsideMedia)
