@@ -55,28 +55,41 @@ type Resumption struct {
 // Resume finds a bookmark in a window, by the rule that judges reloads.
 func Resume(w *Window, saved Bookmark) Resumption {
 	l := saved.landmark(w)
-	id := w.First + l.index(w)
-	segment, named := w.At(id), func(segment *playlist.Segment) bool { return l.namesHold && nameSum(segment) == saved.Name }
-	complete, mayBeNew := segment != nil && id < w.Next(), !l.dated(w) && l.mayBeNew(w) && saved.Size > 0
-	switch at := slices.IndexFunc(w.Segments, named); {
-	case complete && named(segment) && l.redated(w):
+	id, unproven := w.First+l.index(w), !l.dated(w) && l.mayBeNew(w) && saved.Size > 0
+	segment := w.At(id)
+	complete := segment != nil && id < w.Next()
+	switch named := complete && l.namesHold && nameSum(segment) == saved.Name; {
+	case named && l.redated(w):
 		return Restart(w, saved)
-	case segment != nil && (!complete || named(segment)):
-		return resumeAt(w, id, saved, mayBeNew)
-	case at >= 0 && distinct(w, sameResource) && (!l.dated(w) || w.Segments[at].Date.Sub(saved.Date).Abs() < w.Target()) && (complete || l.dated(w)):
-		return resumeAt(w, w.First+int64(at), saved, false) // The server has renumbered it.
-	case w.last() == nil:
-	case complete && (l.relate(w) != Restarted || segment.Discontinuity && !l.namesHold):
-		return resumeAt(w, id, saved, false)
-	case l.relate(w) == Restarted:
-		l.absence = 0
-		if id < w.Next() || !l.mayLag(w, true) {
-			restart := Restart(w, saved)
-			restart.Doubtful = id >= w.Next() && !l.dated(w)
-			return restart
-		}
+	case named, segment != nil && !complete:
+		return resumeAt(w, id, saved, unproven)
 	}
-	return Resumption{Alignment: Alignment{Time: saved.Position.Sub(w.Extrapolate(id))}, ID: id, Unproven: mayBeNew && id >= w.First}
+	if renumbered, ok := saved.findByName(w, l); ok && (complete || l.dated(w)) {
+		return resumeAt(w, renumbered, saved, false)
+	}
+	return resumeUnnamed(w, saved, l, unproven)
+}
+
+// findByName returns the ID of the segment under whatever number a window lists it.
+func (b Bookmark) findByName(w *Window, l landmark) (id int64, ok bool) {
+	at := slices.IndexFunc(w.Segments, func(segment *playlist.Segment) bool { return l.namesHold && nameSum(segment) == b.Name })
+	return w.First + int64(at), at >= 0 && distinct(w, sameResource) && (!l.dated(w) || w.Segments[at].Date.Sub(b.Date).Abs() < w.Target())
+}
+
+// resumeUnnamed goes by dates and numbers, in a window that does not list the bookmark's name.
+func resumeUnnamed(w *Window, saved Bookmark, l landmark, unproven bool) Resumption {
+	id := w.First + l.index(w)
+	restarted := w.last() != nil && l.relate(w) == Restarted
+	if id >= w.First && id < w.Next() && (!restarted || w.At(id).Discontinuity && !l.namesHold) {
+		return resumeAt(w, id, saved, false)
+	}
+	// A cache lags behind the stream as it is now, however long the recorder was down.
+	if l.absence = 0; restarted && (id < w.Next() || !l.mayLag(w, true)) {
+		restart := Restart(w, saved)
+		restart.Doubtful = id >= w.Next() && !l.dated(w)
+		return restart
+	}
+	return Resumption{Alignment: Alignment{Time: saved.Position.Sub(w.Extrapolate(id))}, ID: id, Unproven: unproven && id >= w.First}
 }
 
 func resumeAt(w *Window, id int64, saved Bookmark, unproven bool) Resumption {
