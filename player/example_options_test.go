@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -60,4 +61,44 @@ func ExampleOptions_program() {
 	// Output:
 	// 1 <nil>
 	// 7 MPEG-TS: there is no program 7; choose one of 1
+}
+
+// A subtitle file was made for another cut of the film.
+func ExampleWarning_cuesOutsideMedia() {
+	origin := hlstest.NewOrigin()
+	defer origin.Close()
+	url := origin.AddStream("show", hlstest.Stream{Duration: 2 * time.Second, Subtitles: []hlstest.Rendition{{Language: "en"}}})
+	origin.AddFile("/show/s0/0.vtt", []byte("WEBVTT\nX-TIMESTAMP-MAP=MPEGTS:0,LOCAL:00:00.000\n\n00:00.500 --> 00:01.000\nHello\n\n00:03.000 --> 00:04.000\nGoodbye\n"))
+
+	options := player.Options{Subtitles: player.Selection{Mode: player.SelectAll}, OnEvent: func(event player.Event) {
+		if warning, ok := event.(player.Warning); ok && warning.Code == player.WarnCuesOutsideMedia {
+			fmt.Println(warning.Code, "in the", warning.Stream.Role)
+		}
+	}}
+	fmt.Println(playAll(origin, url, options, new(hlstest.Checker)))
+	// Output:
+	// cues-outside-media in the subtitles
+	// <nil>
+}
+
+// A channel ends and goes on later. The second player delivers only what is new.
+func ExampleOptions_continuous() {
+	origin := hlstest.NewOrigin()
+	defer origin.Close()
+	var saved []byte
+	for _, length := range []time.Duration{4 * time.Second, 8 * time.Second} {
+		url := origin.AddStream("channel", hlstest.Stream{Duration: length, NoAudio: true, NoDates: true})
+		options := player.Options{Continuous: true, Resume: saved, OnCheckpoint: func(checkpoint []byte) error {
+			saved = slices.Clone(checkpoint)
+			return nil
+		}}
+		var checker hlstest.Checker
+		err := playAll(origin, url, options, &checker)
+		for _, span := range checker.Spans(media.Video) {
+			fmt.Println(span.From, "to", span.To.Round(time.Second), err)
+		}
+	}
+	// Output:
+	// 0s to 4s <nil>
+	// 4s to 8s <nil>
 }
