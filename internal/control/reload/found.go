@@ -71,13 +71,24 @@ func (e webVTTError) playlistFor(url, parent string) *playlist.Media {
 	return media
 }
 
-// looksSaved reports whether a playlist is on disk, or lists all that it ever has
-// and is, by its server's own clock, much older than a live one could be.
-func looksSaved(transfer fetch.Info, media *playlist.Media) bool {
+// ageOf returns how long ago a resource was written, by its server's own clock.
+func ageOf(transfer fetch.Info) (age time.Duration, known bool) {
 	modified, modifiedErr := http.ParseTime(transfer.Header.Get("Last-Modified"))
 	served, servedErr := http.ParseTime(transfer.Header.Get("Date"))
-	old := modifiedErr == nil && servedErr == nil && served.Sub(modified) > max(leastSavedAge, writingTargets*media.TargetDuration)
-	return strings.EqualFold(transfer.Protocol, "file") || old && media.MediaSequence <= 1
+	return served.Sub(modified), modifiedErr == nil && servedErr == nil
+}
+
+// looksSaved reports whether a playlist is on disk, or lists all that it ever has
+// and is much older than a live one could be.
+func looksSaved(transfer fetch.Info, media *playlist.Media) bool {
+	age, known := ageOf(transfer)
+	return strings.EqualFold(transfer.Protocol, "file") || known && age > max(leastSavedAge, writingTargets*media.TargetDuration) && media.MediaSequence <= 1
+}
+
+// justWritten reports whether a playlist is so new that its next segment may be to come.
+func justWritten(transfer fetch.Info, media *playlist.Media) bool {
+	age, known := ageOf(transfer)
+	return known && age <= savedTargets*media.TargetDuration
 }
 
 // ended returns the window as if it had EXT-X-ENDLIST.

@@ -2,6 +2,7 @@ package reload
 
 import (
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"testing"
@@ -99,6 +100,8 @@ func TestVODWithoutEndList(t *testing.T) {
 		"good for one request":  {versions: vod + "a b", fault: hlstest.Status(403), want: "a b", assumed: true, ends: time.Second},
 		"being written":         {versions: vod + "a," + vod + "a b,,," + vod + "a b c #EXT-X-ENDLIST", want: "a b c", ends: 7 * time.Second},
 		"written, with a fault": {versions: vod + "a," + vod + "a b, 400," + vod + "a b c #EXT-X-ENDLIST", want: "a b c", ends: 5 * time.Second},
+		"a slow writer":         {versions: vod + "a,," + vod + "a b #EXT-X-ENDLIST", fault: modifiedNow, want: "a b", ends: 3 * time.Second},
+		"always just modified":  {versions: vod + "a b", fault: modifiedNow, want: "a b", assumed: true, ends: 5 * time.Second},
 		"its writer has died":   {versions: vod + "a," + vod + "a b", want: "a b", assumed: true, ends: 18 * time.Second},
 	} {
 		withOrigin(t, name, func(t *testing.T, origin *hlstest.Origin) {
@@ -118,6 +121,15 @@ func TestVODWithoutEndList(t *testing.T) {
 	}
 }
 
+func modifiedNow(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		now := time.Now().UTC().Format(http.TimeFormat)
+		w.Header().Set("Date", now)
+		w.Header().Set("Last-Modified", now)
+		next.ServeHTTP(w, r)
+	})
+}
+
 func TestALocalPlaylistWithoutEndList(t *testing.T) {
 	for name, grows := range map[string]bool{"saved": false, "being recorded": true} {
 		withOrigin(t, name, func(t *testing.T, origin *hlstest.Origin) {
@@ -130,6 +142,20 @@ func TestALocalPlaylistWithoutEndList(t *testing.T) {
 			last := updates[len(updates)-1]
 			assert.True(t, last.Window.Saved)
 			assert.Equal(t, []bool{grows, !grows}, []bool{last.Window.Live(), last.AssumedEnd})
+		})
+	}
+}
+
+func TestAnAnswerAtASegmentsFirstPartIsAFaultOnlyIfPartsWereAskedFor(t *testing.T) {
+	for name, parts := range map[string]bool{"parts": true, "whole segments": false} {
+		withOrigin(t, name, func(t *testing.T, origin *hlstest.Origin) {
+			url := origin.AddFile("/live.m3u8", []byte("#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES,PART-HOLD-BACK=3\n"+
+				"#EXT-X-PART-INF:PART-TARGET=1\n#EXTINF:2,\na.ts\n#EXT-X-PART:DURATION=1,URI=\"b0.ts\"\n"))
+			config := asFound
+			config.Parts = parts
+			updates := track(t, origin, url, config, time.Second/2)
+			require.Len(t, updates, 2, "it polls after one blocking reload")
+			assert.Equal(t, parts, updates[1].Unblocked)
 		})
 	}
 }

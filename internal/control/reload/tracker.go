@@ -294,7 +294,9 @@ func (t *tracker) accept(loaded Loaded, blocked bool) Update {
 	}
 	update.Changed = previous == nil || changed(previous, next)
 	if blocked && previous != nil && !endsBefore(previous, next) && next.Live() {
-		update.Unblocked, t.plainUntil = true, now.Add(directivePause)
+		// MediaMTX answers a request for a whole segment at its first part. Polling then loses nothing.
+		early := t.AsFound && !t.Parts && next.Pending != nil
+		update.Unblocked, t.plainUntil = !early, now.Add(directivePause)
 	}
 	if now.Sub(next.Observed) > next.Target()*3/2 {
 		t.goBack() // The redirect may have led to a dead end.
@@ -304,18 +306,21 @@ func (t *tracker) accept(loaded Loaded, blocked bool) Update {
 	w.Blocking, w.Saved = t.canBlock(), looksSaved(loaded.Transfer, w.Media)
 	update.Slotted, w.slotted = w.slotted, nil
 	if t.AsFound && !w.EndList {
-		update.AssumedEnd = t.settleEnd(previous == nil, now)
+		update.AssumedEnd = t.settleEnd(previous == nil, justWritten(loaded.Transfer, w.Media), now)
 	}
 	update.Window, update.Changed = t.window, update.Changed || update.AssumedEnd
 	return update
 }
 
 // settleEnd deals with a playlist that lacks EXT-X-ENDLIST although it may be whole:
-// one of type VOD, or one that looks saved. It reports whether it is now taken to have ended.
-func (t *tracker) settleEnd(first bool, now time.Time) bool {
+// one of type VOD, or one that looks saved. recent is set if it has just been written.
+// It reports whether the playlist is now taken to have ended.
+func (t *tracker) settleEnd(first, recent bool, now time.Time) bool {
 	w, still := t.window, now.Sub(t.window.Observed)
 	w.Unfinished = !w.Live()
-	whole := w.Unfinished && !first && (!t.grew || still > writingTargets*w.Target()) || w.Saved && !t.grew && still > savedTargets*w.Target()
+	// A server that makes up Last-Modified calls every answer recent.
+	tooSoon := first || recent && !t.grew && still <= savedTargets*w.Target()
+	whole := w.Unfinished && !tooSoon && (!t.grew || still > writingTargets*w.Target()) || w.Saved && !t.grew && still > savedTargets*w.Target()
 	if whole {
 		t.window = w.ended()
 	}
