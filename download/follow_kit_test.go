@@ -86,11 +86,17 @@ func (s *station) air(until time.Time, longestShow, longestPause time.Duration) 
 		outage.Until = outage.From + between(s.random, time.Second, 150*time.Second)
 		mend := s.origin.Inject(outage, []hlstest.Fault{hlstest.Status(503), hlstest.Disconnect(), hlstest.Status(404)}[s.random.IntN(3)])
 		time.Sleep(stream.Duration + between(s.random, 20*time.Second, 5*time.Minute))
+		mend()
+		pause := min(between(s.random, time.Second, longestPause), max(time.Until(until), 0))
+		// In the middle of a long pause the origin asks for fewer polls, which are most of a week's cost.
+		quiet := rule
+		quiet.From, quiet.Until = 10*time.Minute, max(pause-15*time.Minute, 1)
+		wake := s.origin.Inject(quiet, hlstest.RetryAfter(404, 10*time.Minute))
 		if s.offAir = func() {}; s.random.IntN(3) > 0 {
 			s.offAir = s.origin.Inject(rule, hlstest.Status(404))
 		}
-		mend()
-		time.Sleep(min(between(s.random, time.Second, longestPause), max(time.Until(until), 0)))
+		time.Sleep(pause)
+		wake()
 	}
 }
 
@@ -165,8 +171,8 @@ func (s *station) settle(keep int) tally {
 		}
 		var wrong []string
 		for i := range show.filed {
-			count := show.filed[i] + show.missing[i]
-			if count != 1 && (count != 0 || !(show.openHead && i < first || show.openTail && i > last)) {
+			count, unseen := show.filed[i]+show.missing[i], show.openHead && i < first || show.openTail && i > last
+			if count > 1 || count == 0 && !unseen {
 				wrong = append(wrong, fmt.Sprintf("%d: %d+%d", i, show.filed[i], show.missing[i]))
 			}
 			s.settled.lost += 1 - int(min(show.filed[i], 1))

@@ -184,6 +184,24 @@ func TestNotesAndHolesGoToTheirFilesAcrossAResume(t *testing.T) {
 	assert.EqualValues(t, since1904/time.Second, boxes[0].Payload.(*mp4.Mvhd).GetCreationTime())
 }
 
+func TestInfoJSONHasTimedID3(t *testing.T) {
+	r := newRig(t, hlstest.Stream{Audio: []hlstest.Rendition{{Container: hlstest.Packed}}})
+	r.Inject(hlstest.Rule{Path: "a0/2.aac"}, hlstest.Rewrite(func(body []byte) []byte {
+		return append([]byte("ID3\x04\x00\x00\x00\x00\x00\x0fTIT2\x00\x00\x00\x05\x00\x00\x03Song"), body...)
+	}))
+	r.mustRun("out.mp4", download.Options{InfoJSON: true})
+	var info struct {
+		ID3 []struct {
+			Start  float64 `json:"start_seconds"`
+			Frames []struct{ Text string }
+		}
+	}
+	require.NoError(t, json.Unmarshal(read(t, r.path("out.info.json")), &info))
+	require.Len(t, info.ID3, 1)
+	assert.InDelta(t, 4, info.ID3[0].Start, 0.05)
+	assert.Equal(t, "Song", info.ID3[0].Frames[0].Text)
+}
+
 // withChapters serves chapters at 0, 6 and 12 s, and a title.
 func withChapters(t *testing.T) *rig {
 	t.Helper()
