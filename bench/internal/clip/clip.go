@@ -1,4 +1,4 @@
-// Package clip makes streams of 720p at 6 Mbit/s with ffmpeg, and keeps them in
+// Package clip makes streams of 720p with ffmpeg, and keeps them in
 // the temporary directory.
 package clip
 
@@ -15,6 +15,8 @@ import (
 const (
 	// Playlist is the name of a stream's media playlist.
 	Playlist = "index.m3u8"
+	// Source is the name of the MP4 file that it repeats.
+	Source = "clip.mp4"
 	// Segment is the duration of its segments.
 	Segment = 4 * time.Second
 	// FrameRate is in pictures a second.
@@ -35,10 +37,15 @@ const (
 
 var packagingArgs = map[Packaging]string{FMP4: "-hls_segment_type fmp4", AES: "-hls_enc 1 -hls_enc_key 0123456789abcdef"}
 
-// Stream returns a folder with a stream of a duration, rounded up to 20 seconds.
+// Stream returns a folder with a stream of 6 Mbit/s and of a duration, rounded up to 20 seconds.
 func Stream(ctx context.Context, packaging Packaging, duration time.Duration) (string, error) {
+	return StreamAt(ctx, packaging, 6, duration)
+}
+
+// StreamAt is [Stream] with video of so many megabits a second.
+func StreamAt(ctx context.Context, packaging Packaging, megabits int, duration time.Duration) (string, error) {
 	loops := int((duration + loop - 1) / loop)
-	dir := filepath.Join(os.TempDir(), fmt.Sprintf("hlsplay-bench-%s-%d", packaging, loops))
+	dir := filepath.Join(os.TempDir(), fmt.Sprintf("hlsplay-bench-%s-%dM-%d", packaging, megabits, loops))
 	if _, err := os.Stat(filepath.Join(dir, Playlist)); err == nil {
 		return dir, nil
 	}
@@ -49,7 +56,7 @@ func Stream(ctx context.Context, packaging Packaging, duration time.Duration) (s
 	defer os.RemoveAll(work)
 	for _, args := range []string{
 		fmt.Sprintf("-f lavfi -i testsrc2=s=1280x720:r=%d,noise=alls=12:allf=t -f lavfi -i sine=r=48000 -t %g "+
-			"-c:v libx264 -preset ultrafast -bf 2 -g 60 -b:v 6M -maxrate 6M -bufsize 6M -c:a aac -b:a 128k -ac 2 clip.mp4", FrameRate, loop.Seconds()),
+			"-c:v libx264 -preset ultrafast -bf 2 -g 60 -b:v %[3]dM -maxrate %[3]dM -bufsize %[3]dM -c:a aac -b:a 128k -ac 2 clip.mp4", FrameRate, loop.Seconds(), megabits),
 		fmt.Sprintf("-stream_loop %d -i clip.mp4 -c copy -f hls -hls_time %g -hls_playlist_type vod %s %s",
 			loops-1, Segment.Seconds(), packagingArgs[packaging], Playlist),
 	} {
