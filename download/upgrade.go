@@ -7,6 +7,7 @@ import (
 	"github.com/hlsplay/hlsplay/internal/format/mux/mp4mux"
 	"github.com/hlsplay/hlsplay/internal/format/mux/tsmux"
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
+	"github.com/hlsplay/hlsplay/internal/tool/download/readback"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -77,7 +78,7 @@ func reopenOld(file disk.File, kind format, state []byte) (oldFile, error) {
 	if kind == formatTS {
 		writer, err := tsmux.Resume(file, state)
 		return oldFile{
-			replay: func(to media.Sink) error { return writer.Replay(file, to) },
+			replay: func(to media.Sink) error { return readback.TS(writer, file, to) },
 			fork:   func(to disk.File) (container, error) { return writer.Fork(to), nil },
 		}, err
 	}

@@ -1,9 +1,11 @@
-package tsmux
+// Package readback turns an MPEG-TS file that a download wrote into its samples again.
+package readback
 
 import (
 	"bufio"
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -12,31 +14,23 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/mpegts"
+	"github.com/hlsplay/hlsplay/internal/format/mux/tsmux"
 	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/timeline"
 )
 
-// Fork returns a writer of another stream, which gives each track the same PID.
-func (w *Writer) Fork(out io.Writer) *Writer {
-	fork := New(out)
-	fork.state.Clock = w.state.Clock
-	for _, s := range w.state.Streams {
-		fork.state.Streams = append(fork.state.Streams, &stream{channel: channel{PID: s.PID}, ID: s.ID, Codec: s.Codec, Type: s.Type})
-	}
-	return fork
-}
-
-// Replay reads back the file of a writer that has just been resumed. It gives the
+// TS reads the file of a writer that has just been resumed. It gives the
 // samples in decode order, with the times and track IDs that they were written with.
-func (w *Writer) Replay(file io.ReaderAt, to media.Sink) error {
+func TS(w *tsmux.Writer, file io.ReaderAt, to media.Sink) error {
 	const largestInput = 1 << 20
 	demuxer, err := mpegts.New(nil)
 	if err != nil {
 		return err
 	}
-	r := replay{streams: w.state.Streams, demuxer: demuxer, to: to, tracks: map[*media.Track]*media.Track{}, newest: w.state.Clock.Origin}
-	in := bufio.NewReaderSize(io.NewSectionReader(file, 0, w.out.Mark.Size), bufferSize)
+	origin, _ := w.Origin()
+	r := replay{streams: w.Assignments(), demuxer: demuxer, to: to, tracks: map[*media.Track]*media.Track{}, newest: origin}
+	in := bufio.NewReaderSize(io.NewSectionReader(file, 0, w.Size()), largestInput)
 	var input []byte
 	for packet := make(ts.Packet, ts.PacketSize); ; input = append(input, packet...) {
 		if _, err := io.ReadFull(in, packet); errors.Is(err, io.EOF) {
@@ -63,9 +57,9 @@ func (w *Writer) Replay(file io.ReaderAt, to media.Sink) error {
 	return r.deliver(len(r.held))
 }
 
-// replay is a call to Replay that is under way.
+// replay is a call to TS that is under way.
 type replay struct {
-	streams []*stream
+	streams []tsmux.Assignment
 	demuxer *mpegts.Demuxer
 	batch   demux.Batch
 	to      media.Sink
@@ -76,9 +70,9 @@ type replay struct {
 	announced bool
 }
 
-func (r *replay) stream(pid int) *stream {
-	if at := slices.IndexFunc(r.streams, func(s *stream) bool { return int(s.PID) == pid }); at >= 0 {
-		return r.streams[at]
+func (r *replay) stream(pid int) *tsmux.Assignment {
+	if at := slices.IndexFunc(r.streams, func(s tsmux.Assignment) bool { return s.PID == pid }); at >= 0 {
+		return &r.streams[at]
 	}
 	return nil
 }
@@ -116,9 +110,9 @@ func (r *replay) take() error {
 				return fmt.Errorf("the state has no PID %d", s.Track.ID)
 			}
 			track = new(*s.Track)
-			track.ID, r.tracks[s.Track] = stream.ID, track
+			track.ID, r.tracks[s.Track] = stream.Track, track
 		}
-		at := s.DecodeTime() - timeOffset*time.Second/clockRate
+		at := s.DecodeTime() - tsmux.TimeOffset
 		shift := track.Ticks(timeline.Unwrap(at, r.newest) - s.DecodeTime())
 		s = s.Clone()
 		s.Track, s.DTS, s.PTS = track, s.DTS+shift, s.PTS+shift
@@ -134,11 +128,11 @@ func (r *replay) take() error {
 	return nil
 }
 
-// withoutAddedSets undoes what appendPicture has put in front of a keyframe.
+// withoutAddedSets undoes what the writer has put in front of a keyframe.
 func withoutAddedSets(s *media.Sample) []byte {
 	data := s.Data
 	for _, set := range s.Track.ParameterSets() {
-		data = bytes.TrimPrefix(data, append(be.AppendUint32(nil, uint32(len(set))), set...))
+		data = bytes.TrimPrefix(data, append(binary.BigEndian.AppendUint32(nil, uint32(len(set))), set...))
 	}
 	return data
 }
@@ -147,7 +141,7 @@ func (r *replay) deliver(count int) error {
 	if count > 0 && !r.announced {
 		var tracks []media.Track
 		for _, stream := range r.streams {
-			if at := slices.IndexFunc(r.held, func(s media.Sample) bool { return s.Track.ID == stream.ID && s.Track.Codec == stream.Codec }); at >= 0 {
+			if at := slices.IndexFunc(r.held, func(s media.Sample) bool { return s.Track.ID == stream.Track && s.Track.Codec == stream.Codec }); at >= 0 {
 				tracks = append(tracks, *r.held[at].Track)
 			}
 		}
