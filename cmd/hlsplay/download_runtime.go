@@ -4,6 +4,7 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+	"runtime/metrics"
 	"time"
 )
 
@@ -15,9 +16,28 @@ func tuneForDownload() {
 		runtime.GOMAXPROCS(1)
 	}
 	if os.Getenv("GOGC") == "" {
-		// The heap is mostly segment buffers. While they are first allocated there is
-		// no garbage to find. After that, collecting early is cheap and keeps it small.
+		// While the buffers are first allocated there is no garbage to find.
 		debug.SetGCPercent(400)
-		time.AfterFunc(500*time.Millisecond, func() { debug.SetGCPercent(30) })
+		time.AfterFunc(gcReview, reviewGC)
 	}
+}
+
+const gcReview = 500 * time.Millisecond
+
+// reviewGC sets the collector's pace by what the heap holds, and calls itself again.
+func reviewGC() {
+	samples := []metrics.Sample{{Name: "/gc/scan/heap:bytes"}, {Name: "/gc/heap/live:bytes"}}
+	metrics.Read(samples)
+	debug.SetGCPercent(gcPercent(samples[0].Value.Uint64(), samples[1].Value.Uint64()))
+	time.AfterFunc(gcReview, reviewGC)
+}
+
+// gcPercent has the collector run early while the heap is mostly segment buffers,
+// which hold no pointers and cost it nothing. With hundreds of tracks, or a very long
+// playlist, it is mostly pointers, and each collection is dear.
+func gcPercent(scanned, live uint64) int {
+	if scanned > live/3 {
+		return 150
+	}
+	return 30
 }
