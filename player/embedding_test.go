@@ -119,6 +119,31 @@ func TestOpenWaitsForAStreamToBegin(t *testing.T) {
 	}
 }
 
+func TestAPlaylistThatStaysEmptyEndsPlayback(t *testing.T) {
+	for timeout, want := range map[time.Duration]float64{0: 60, 10 * second: 10} {
+		virtual(t, func(t *testing.T, origin *hlstest.Origin) {
+			p := open(t, origin, origin.AddFile("/empty.m3u8", []byte("#EXTM3U\n#EXT-X-TARGETDURATION:2\n")), player.Options{LiveTimeout: timeout})
+			require.ErrorIs(t, p.run(), player.ErrStalled)
+			assert.InDelta(t, want, time.Since(p.opened).Seconds(), 2)
+		})
+	}
+}
+
+func TestOpenTellsOfARetryAfterBeforeItWaits(t *testing.T) {
+	virtual(t, func(t *testing.T, origin *hlstest.Origin) {
+		url, began := origin.AddStream("s", light(hlstest.Stream{})), time.Now()
+		origin.Inject(hlstest.Rule{Count: 1}, hlstest.RetryAfter(http.StatusServiceUnavailable, time.Minute))
+		var told []time.Duration
+		open(t, origin, url, player.Options{OnEvent: func(event player.Event) {
+			if failure, ok := event.(player.RequestFailed); ok && failure.Retrying {
+				told = append(told, time.Since(began))
+			}
+		}})
+		assert.Equal(t, []time.Duration{0}, told)
+		assert.GreaterOrEqual(t, time.Since(began), time.Minute)
+	})
+}
+
 func TestKeyframeInterval(t *testing.T) {
 	gop := func(d time.Duration) []hlstest.Variant { return []hlstest.Variant{{GOP: d}} }
 	for name, c := range map[string]struct {

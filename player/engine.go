@@ -68,7 +68,10 @@ func openEngine(ctx context.Context, src string, options Options) (_ *engine, er
 }
 
 func (e *engine) openPrimary(ctx context.Context, options *Options) error {
-	entry, err := e.env.origin.LoadEntry(ctx)
+	entry, err := e.env.origin.LoadEntry(ctx, func() {
+		e.collectRetries()
+		e.flush()
+	})
 	e.env.step.Begin(time.Now())
 	if e.collectRetries(); err != nil {
 		return err

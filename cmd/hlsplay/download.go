@@ -13,6 +13,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/download"
 	"github.com/hlsplay/hlsplay/internal/lazy"
+	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )
@@ -169,7 +170,7 @@ func downloadExit(err error, skipsMissing bool) error {
 		return fmt.Errorf("%w\n--force discards it and starts anew", err)
 	case isChannelList(err):
 		return fmt.Errorf("%w\n-a saves all its channels, and info lists them", err)
-	case missing && !skipsMissing && !errors.Is(err, player.ErrWrongKey):
+	case missing && !skipsMissing && !errors.Is(err, player.ErrWrongKey) && !errors.Is(err, load.ErrKeyLength):
 		return fmt.Errorf("%w\n--skip-missing goes on without it", err)
 	}
 	return err

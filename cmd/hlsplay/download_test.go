@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"io"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -16,6 +17,8 @@ import (
 
 	"github.com/hlsplay/hlsplay/download"
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/transfer/load"
+	"github.com/hlsplay/hlsplay/player"
 )
 
 func TestDownloadPrintsWhatItWrote(t *testing.T) {
@@ -160,4 +163,11 @@ func TestDownloadProgressText(t *testing.T) {
 	assert.Equal(t, "recording 1:00  3.0 MiB  512.0 KiB/s", progressText(progress))
 	progress.Total, progress.Left = 4*time.Minute, 18*time.Second
 	assert.Equal(t, "[======                  ]  25%  3.0 MiB  512.0 KiB/s  0:18 left", progressText(progress))
+}
+
+func TestSkippingIsNotAdvisedForABadKey(t *testing.T) {
+	for cause, advised := range map[error]bool{io.ErrUnexpectedEOF: true, player.ErrWrongKey: false, load.ErrKeyLength: false} {
+		err := downloadExit(&player.SegmentError{Err: cause}, false)
+		assert.Equal(t, advised, strings.Contains(err.Error(), "--skip-missing"), cause)
+	}
 }

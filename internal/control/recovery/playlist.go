@@ -40,8 +40,9 @@ type Playlist struct {
 	Live          bool
 	Target, Still time.Duration
 	GrewAt        time.Time
-	// Unfinished is set if it is not live, but is still being written.
-	Unfinished bool
+	// Unfinished is set if it is not live, but is still being written, and Empty if it
+	// lists no segment yet.
+	Unfinished, Empty bool
 	// Optional is set if the stream is of use without the rendition, and HasBackups
 	// if it may fail over all the same.
 	Optional, HasBackups bool
@@ -145,6 +146,12 @@ func (o Outage) overdue(policy Policy, p Playlist, s Stream) error {
 		return fmt.Errorf("no update for %v: %w", still.Round(time.Second), p.Err)
 	}
 	limit := Policy{LiveTimeout: cmp.Or(policy.Standstill, policy.LiveTimeout, max(stalledTargets*p.Target, leastStall))}.outageLimit()
+	if p.Empty {
+		if still < policy.outageLimit() {
+			return nil
+		}
+		return fmt.Errorf("playlist %s: %w: it has listed no segment for %v; wait for the stream to begin", p.Name, ErrStalled, still.Round(time.Second))
+	}
 	// After an outage the playlist gets a moment to move, but not for ever.
 	if still >= limit && (s.Now.Sub(o.failedAt) >= frozenTargets*p.Target || still/2 >= policy.outageLimit()) {
 		advice := ""

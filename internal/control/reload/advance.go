@@ -34,7 +34,9 @@ const dateTolerance = 100 * time.Millisecond
 func Advance(previous *Window, next *playlist.Media, now time.Time) (*Window, Relation) {
 	w := &Window{Media: next, Observed: now}
 	if previous.last() == nil {
-		w.First, w.Origin = previous.First, previous.Origin
+		if w.First, w.Origin = previous.First, previous.Origin; w.last() == nil {
+			w.Observed = previous.Observed
+		}
 		return w, Follows
 	}
 	if w.last() == nil {

@@ -31,7 +31,13 @@ func Get(ctx context.Context, client *fetch.Client, request fetch.Request, optio
 	for waits := 0; ; waits++ {
 		loaded, err := get(ctx, client, request, options)
 		wait := retryAfter(err)
-		if wait <= fetchWaits || wait > longestWait || waits == mostWaits || request.NoRetry || !pace.Sleep(ctx, wait) {
+		if wait <= fetchWaits || wait > longestWait || waits == mostWaits || request.NoRetry {
+			return loaded, err
+		}
+		if refusal, ok := errors.AsType[*fetch.Error](err); ok && request.OnRetry != nil {
+			request.OnRetry(refusal, wait)
+		}
+		if !pace.Sleep(ctx, wait) {
 			return loaded, err
 		}
 	}

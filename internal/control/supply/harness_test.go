@@ -78,7 +78,7 @@ func use(t *testing.T, from *hlstest.Origin, entryURL string, config supply.Conf
 	origin, err := supply.NewOrigin(tasks, entryURL, supply.OriginOptions{Fetch: fetch.Options{HTTPClient: from.Client()}})
 	require.NoError(t, err)
 	t.Cleanup(origin.Close)
-	entry, err := origin.LoadEntry(t.Context())
+	entry, err := origin.LoadEntry(t.Context(), nil)
 	require.NoError(t, err)
 	config.Notify, config.Verbatim = u.notify, true
 	u.step.Begin(time.Now())

@@ -119,10 +119,17 @@ type Entry struct {
 }
 
 // LoadEntry loads the stream's own entry playlist, on the calling goroutine.
-func (o *Origin) LoadEntry(ctx context.Context) (entry Entry, err error) {
+// retrying, if not nil, is called before each wait, when Retries has the reason.
+func (o *Origin) LoadEntry(ctx context.Context, retrying func()) (entry Entry, err error) {
 	entry.Request = fetch.Request{URL: o.client.Entry(), Kind: fetch.Playlist}
 	request := entry.Request
 	o.decorator(Source{Role: choice.Entry, URL: fetch.Redact(request.URL)}, cmcd.Data{Startup: true})(&request)
+	if note := request.OnRetry; retrying != nil {
+		request.OnRetry = func(err *fetch.Error, wait time.Duration) {
+			note(err, wait)
+			retrying()
+		}
+	}
 	entry.Loaded, err = reload.Get(ctx, o.client, request, o.parseOptions())
 	return entry, err
 }

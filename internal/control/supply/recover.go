@@ -205,7 +205,7 @@ func (q Requester) describePlaylist(end listed.Time) recovery.Playlist {
 		Optional: !r.key.Essential(), HasBackups: q.mayFailOver(),
 	}
 	if w := r.target.Loaded(); w != nil {
-		p.Live, p.Target, p.Unfinished = w.Live(), w.Target(), w.Unfinished
+		p.Live, p.Target, p.Unfinished, p.Empty = w.Live(), w.Target(), w.Unfinished, len(w.Segments) == 0 && w.Pending == nil
 	}
 	if mark := r.Mark(); mark.Playlist == r.target && listing.window != nil {
 		// On a stream that was live, a last segment may still be on its way.

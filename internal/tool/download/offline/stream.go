@@ -65,7 +65,7 @@ func Open(ctx context.Context, src string, options player.Options, everything bo
 }
 
 func (s *Stream) open(ctx context.Context, everything bool) error {
-	entry, err := s.origin.LoadEntry(ctx)
+	entry, err := s.origin.LoadEntry(ctx, nil)
 	if err != nil {
 		return err
 	}
