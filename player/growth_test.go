@@ -36,6 +36,20 @@ func growth(b *testing.B, counts []int, lines func(i int) string, last string, o
 	}
 }
 
+func TestManyRenditionsAreWholeAndCauseNoWait(t *testing.T) {
+	virtual(t, func(t *testing.T, origin *hlstest.Origin) {
+		stream := light(hlstest.Stream{Duration: 6 * second})
+		for i := range 50 {
+			stream.Audio = append(stream.Audio, hlstest.Rendition{Language: fmt.Sprint("en-x-", i)})
+		}
+		p := play(t, origin, origin.AddStream("s", stream), player.Options{Unpaced: true, Audio: player.Selection{Mode: player.SelectAll}})
+		p.requireOrdered()
+		require.NoError(t, p.checker.Err())
+		require.Len(t, p.of(media.Audio), 50*47)
+		require.Zero(t, p.samples[len(p.samples)-1].after)
+	})
+}
+
 func BenchmarkVariants(b *testing.B) {
 	growth(b, []int{500, 5000}, func(i int) string {
 		return fmt.Sprintf("#EXT-X-STREAM-INF:BANDWIDTH=%d,CODECS=\"avc1.64001f\"\nv0/media.m3u8?%d\n", 300_000+i, i)

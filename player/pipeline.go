@@ -116,10 +116,13 @@ func (p *pipeline) step() {
 	if !p.env.tempo.blocked {
 		p.supply.Reconsider(p.env.link.estimate.Bandwidth)
 	}
-	if !p.rounds.due(len(p.intakes), p.idle(), &p.env.step) {
+	if !p.rounds.due(len(p.intakes), p.idle, &p.env.step) {
 		if p.followChanges(); !p.suspended && p.start.pending == nil {
 			p.ingest()
 			p.request()
+		}
+		if p.idle() {
+			p.env.tasks.Wake() // No load will end and ask for the round.
 		}
 		return
 	}
@@ -141,9 +144,11 @@ func (p *pipeline) step() {
 	p.supply.Prune()
 }
 
-// idle reports whether no segment is being loaded or played, although one could be.
+// idle reports whether nothing is being loaded or played.
 func (p *pipeline) idle() bool {
-	return !p.suspended && p.tracks.Peek() == nil && !slices.ContainsFunc(p.intakes, func(in *intake) bool { return in.rendition.Head() != nil })
+	return p.tracks.Peek() == nil && !slices.ContainsFunc(p.intakes, func(in *intake) bool {
+		return in.rendition.Head() != nil || in.rendition.Target().Loaded() == nil
+	})
 }
 
 func (p *pipeline) followChanges() {

@@ -7,7 +7,9 @@ import (
 )
 
 const (
-	// renditionsPerStep is how many renditions a step may look over, on average.
+	// fewRenditions are looked over in every step.
+	fewRenditions = 32
+	// renditionsPerStep is how many a step may look over otherwise, on average.
 	renditionsPerStep = 8
 	// longestRound is how long a look over all of them may be put off.
 	longestRound = 100 * time.Millisecond
@@ -22,8 +24,8 @@ type rounds struct {
 
 // due reports whether this step looks over all renditions. It always does if there
 // are few, or if nothing is under way that would lead to another step.
-func (r *rounds) due(renditions int, idle bool, step *pace.Step) bool {
-	if r.steps++; r.steps*renditionsPerStep < renditions && !idle && !step.Await(r.last.Add(longestRound)) {
+func (r *rounds) due(renditions int, idle func() bool, step *pace.Step) bool {
+	if r.steps++; renditions > max(fewRenditions, r.steps*renditionsPerStep) && !idle() && !step.Await(r.last.Add(longestRound)) {
 		return false
 	}
 	r.steps, r.last = 0, step.Now()
