@@ -262,7 +262,7 @@ func (r *recording) finish() error {
 // fail keeps what is worth keeping.
 func (r *recording) fail() Result {
 	current := r.out.current
-	if r.log.started() && len(r.out.closed) == 0 && !r.out.filled() {
+	if r.log.started() && len(r.out.closed) == 0 && r.out.handover == nil && !r.out.filled() {
 		if current == nil || current.discard() == nil {
 			_ = r.log.remove() // If it stays, it says that nothing was saved.
 		}
