@@ -98,6 +98,7 @@ func TestMetricsAreThoseOfTheManual(t *testing.T) {
 		r.origin.Inject(hlstest.Rule{Path: "*.ts", Count: 2}, hlstest.Status(503))
 		r.opts.Fetch.HTTPClient = &http.Client{Transport: withCertificate(r.origin.Client().Transport)}
 		r.start(watching("a") + allowCDN)
+		time.Sleep(5 * time.Second) // The watch, and not the probe, must meet the failures.
 		text := r.get(probePath(streamURL("a"))).Body.String() + r.get("/metrics").Body.String()
 
 		var served []string
