@@ -216,8 +216,9 @@ func (c *channel) unknowable() bool {
 // together. A long run is: go test ./download -run BooksBalance -seeds 2000
 func TestBooksBalance(t *testing.T) {
 	// These have a recorder that is down across a restart, with renditions in
-	// different periods, or a new run that has caught up with the old one.
-	picked := []int{138, 284, 413, 542}
+	// different periods, or a new run that has caught up with the old one; in the
+	// last, the sound is a period behind the picture at a kill.
+	picked := []int{138, 284, 413, 542, 1954}
 	for seed := range max(*seeds, slices.Max(picked)+1) {
 		if seed >= *seeds && !slices.Contains(picked, seed) {
 			continue

@@ -162,6 +162,10 @@ func (j judge) gather(in *Input, continuous bool) gathering {
 		kind := fits
 		if next := peer.head(); peer != in && next != nil && next.hasAV() {
 			kind = j.head(peer).kind
+			// A peer that is a period behind, as after a resume, must catch up first.
+			if _, behind := j.adoptable(peer, next); behind && kind == boundary {
+				kind = fits
+			}
 		}
 		switch {
 		case peer == in:
