@@ -17,6 +17,10 @@ import (
 	"github.com/hlsplay/hlsplay/hlstest"
 )
 
+// betweenReloads keeps a test's action off the whole seconds, at which playlists are
+// reloaded. Timers that are due at the same instant fire in random order.
+const betweenReloads = 500 * time.Millisecond
+
 // followFor follows the rig's stream for a time, and returns the files finished in it.
 func (r *rig) followFor(d time.Duration, name string, options download.Options) (files []download.SavedFile) {
 	r.t.Helper()
@@ -184,9 +188,9 @@ func TestJournalOfAnEndlessBroadcastStaysSmall(t *testing.T) {
 		r := newRig(t, stream)
 		var sizes [2]int
 		for i, at := range []time.Duration{time.Minute, 8 * time.Minute} {
-			time.AfterFunc(at+time.Second, func() { sizes[i] = len(read(t, r.path("out.mp4.journal"))) })
+			time.AfterFunc(at+betweenReloads, func() { sizes[i] = len(read(t, r.path("out.mp4.journal"))) })
 		}
-		files := r.followFor(9*time.Minute, "out.mp4", download.Options{SplitDuration: 10 * time.Second})
+		files := r.followFor(9*time.Minute-betweenReloads, "out.mp4", download.Options{SplitDuration: 10 * time.Second})
 		assert.Less(t, sizes[1], sizes[0]*3/2)
 		assert.InDelta(t, len(files), len(holesIn(files)), 1)
 		require.Len(t, files, 55)
