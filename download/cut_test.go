@@ -33,7 +33,7 @@ func (r *rig) ranges(bounds ...time.Duration) (paths []string) {
 }
 
 func TestRangesThatTouchHaveEveryPictureOnce(t *testing.T) {
-	const h264, openGOP = "-c:v libx264 -g 25 -sc_threshold 0 -bf 2 ", "keyint=25:min-keyint=25:scenecut=0:open-gop=1:bframes=3:b-adapt=0:repeat-headers=1"
+	const h264, openGOP = "-c:v libx264 -g 25 -sc_threshold 0 -bf 2 ", "keyint=25:min-keyint=25:scenecut=0:open-gop=1:bframes=4:b-adapt=0:repeat-headers=1"
 	for name, test := range map[string]struct {
 		encoding string
 		rate     string
