@@ -5,8 +5,12 @@ package download_test
 import (
 	"encoding/json"
 	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"runtime"
+	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -92,5 +96,36 @@ func TestFFprobeReadsTitleDateAndChapters(t *testing.T) {
 		assert.Equal(t, "Café", probed.Format.Tags["title"])
 		assert.Equal(t, evening.UTC().Format("2006-01-02T15:04:05.000000Z"), probed.Format.Tags["creation_time"])
 		assert.Equal(t, "[{0.000000 map[title:One]} {6.000000 map[title:Chapter 3]} {12.000000 map[title:Ende]}]", fmt.Sprint(probed.Chapters))
+	}
+}
+
+func TestFFmpegDecodesEachPictureOnceAcrossStops(t *testing.T) {
+	const openGOP = "keyint=24:min-keyint=24:scenecut=0:open-gop=1:bframes=3:b-adapt=0:repeat-headers=1"
+	for name, encoding := range map[string]string{
+		"segments in mid-GOP": "-c:v libx264 -g 62 -sc_threshold 0 -bf 3 -b_strategy 0 -hls_flags split_by_time",
+		"open GOP in H.264":   "-c:v libx264 -x264-params " + openGOP,
+		"open GOP in H.265":   "-c:v libx265 -x265-params log-level=none:" + openGOP,
+	} {
+		t.Run(name, func(t *testing.T) {
+			source := t.TempDir()
+			testtool.Run(t, source, "ffmpeg", strings.Fields("-v error -f lavfi -i testsrc2=s=64x64:r=25 -f lavfi -i sine=r=22050 -t 9 "+
+				encoding+" -preset veryfast -hls_time 0.9 -hls_list_size 0 in.m3u8")...)
+			paths := []string{filepath.Join(source, "in.m3u8")}
+			synctest.Test(t, func(t *testing.T) {
+				r := newRig(t, plain)
+				r.url = filepath.Join(source, "live.m3u8")
+				listed := ""
+				for line := range strings.Lines(string(read(t, paths[0]))) {
+					if listed += line; !strings.HasPrefix(line, "#") {
+						require.NoError(t, os.WriteFile(r.url, []byte(listed), 0o600))
+						files := r.followFor(time.Second/3, "", download.Options{Template: filepath.Join(source, "{n}.mp4")})
+						paths = append(paths, pathsOf(files)...)
+					}
+				}
+			})
+			require.Greater(t, len(paths), 9)
+			sums := pictureSums(t, paths)
+			assert.ElementsMatch(t, sums[0], slices.Concat(sums[1:]...))
+		})
 	}
 }

@@ -155,7 +155,7 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 	defer r.abort(nil)
 
 	tracks := &sieve{output: r.out, ledger: r.ledger}
-	first := &gate{sieve: tracks, labels: r.labels, shift: r.shift, finish: r.player.Finish}
+	first := &gate{sieve: tracks, ctx: ctx, labels: r.labels, shift: r.shift, finish: r.player.Finish}
 	if live {
 		first.ending.until = r.source.dates.until
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/internal/playback/loss"
 	"github.com/hlsplay/hlsplay/internal/tool/download/follow"
+	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )
@@ -18,6 +19,7 @@ import (
 type shift struct {
 	follower *follower
 	r        *recording
+	preroll  *preroll
 
 	// checkpoint is the player's, for all that has been written.
 	checkpoint []byte
@@ -28,6 +30,8 @@ type shift struct {
 	// interrupted is set if the recorder is stopped while the broadcast goes on.
 	interrupted bool
 }
+
+var errNewBroadcast = errors.New("another broadcast has begun")
 
 func newShift(f *follower) *shift {
 	s := &shift{follower: f}
@@ -44,6 +48,7 @@ func (s *shift) renew() {
 	*s = shift{follower: f, r: newRecording(f.source, f.dest, f.meter, f.herald)}
 	s.r.shift = s
 	s.r.reset()
+	s.preroll = &preroll{source: f.source, out: s.r.out, ledger: s.r.ledger, tracks: map[int]*videoStart{}}
 }
 
 // work returns nil if it has finished a recording, and else why it has not.
@@ -88,6 +93,7 @@ func (s *shift) begin(ctx context.Context) error {
 	case !s.resumed:
 		return s.conclude(s.r.playAnew(ctx))
 	}
+	s.preroll.continues, s.preroll.beforeGOP = true, state.BeforeGOP
 	brokeOff, err := s.r.play(ctx)
 	if !s.superseded {
 		return s.conclude(brokeOff, err)
@@ -165,7 +171,8 @@ func (s *shift) goOn(ctx context.Context, saved history) error {
 	case from.Finished:
 		return r.log.conclude(r.out.closed)
 	}
-	if s.checkpoint = from.Point.Player; openErr != nil {
+	s.checkpoint, s.preroll.beforeGOP = from.Point.Player, from.Point.Player
+	if openErr != nil {
 		return s.finishKilled(fmt.Sprintf("the recorder was down, and then the broadcast could not be had: %v", openErr))
 	}
 	if saved.identity.admits(now) != nil {
@@ -202,6 +209,7 @@ func (s *shift) setAside(saved history, cause error) error {
 	if last := saved.last().Point; last != nil {
 		err := s.follower.store.Update(func(state *follow.State) {
 			state.Checkpoint, state.Place, state.Number = last.Player, saved.identity.Place, max(state.Number, last.File.Number)
+			state.BeforeGOP = last.Player
 		})
 		if err != nil {
 			return err
@@ -213,6 +221,17 @@ func (s *shift) setAside(saved history, cause error) error {
 // enterUnknown enters a hole of which nobody can know the size.
 func (s *shift) enterUnknown(at time.Duration, cause string) {
 	s.r.ledger.Enter(loss.Rendition{Role: loss.Main, ID: "broadcast"}, loss.Hole{Kind: loss.Missing, Position: at, Cause: cause})
+}
+
+// admit reports whether the recording is to get a sample, and may change it.
+func (s *shift) admit(ctx context.Context, sample *media.Sample) (bool, error) {
+	if s.superseded {
+		return false, errNewBroadcast
+	}
+	if s.delivered = true; sample.Track.Kind != media.Video {
+		return true, nil
+	}
+	return s.preroll.admit(ctx, sample, s.checkpoint)
 }
 
 // observe reports whether the recording is to see an event.
@@ -259,6 +278,7 @@ func (s *shift) ended(err error, stopped bool) {
 func (s *shift) bookmark() error {
 	return s.follower.store.Update(func(state *follow.State) {
 		state.Checkpoint, state.Place, state.Interrupted = s.checkpoint, s.r.log.identity.Place, s.interrupted
+		state.BeforeGOP = s.preroll.beforeGOP
 		if s.delivered {
 			state.Window = s.r.player.Playlist().Duration()
 		}

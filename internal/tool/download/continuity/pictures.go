@@ -60,7 +60,6 @@ func (p *Pictures) Admit(picture *media.Sample) bool {
 // admitH265 splices as the standard provides: the keyframe becomes a broken link,
 // at which a decoder forgets all earlier pictures, and those marked to be skipped go.
 func admitH265(picture *media.Sample) bool {
-	const raslN, raslR, blaWithRADL, cleanRandomAccess = 8, 9, 17, 21 // NAL unit types
 	if picture.Flags.Has(media.Keyframe) {
 		*picture = picture.Clone()
 	}
@@ -68,11 +67,11 @@ func admitH265(picture *media.Sample) bool {
 		if len(unit) == 0 {
 			continue
 		}
-		switch kind := unit[0] >> 1; {
-		case kind == raslN || kind == raslR:
+		switch {
+		case isRASL(unit):
 			return false
-		case kind == cleanRandomAccess && picture.Flags.Has(media.Keyframe):
-			unit[0] = blaWithRADL<<1 | unit[0]&1
+		case unit[0]>>1 == h265CRA && picture.Flags.Has(media.Keyframe):
+			unit[0] = h265BLAWithRADL<<1 | unit[0]&1
 		}
 	}
 	return true
@@ -82,14 +81,14 @@ func admitH265(picture *media.Sample) bool {
 // decoder which references to forget, so later pictures go wrong without them.
 // They stay, but move to the last ticks before the keyframe, where no screen shows them.
 func (p *Pictures) admitH264(picture *media.Sample) bool {
-	const slice, idrSlice, typeMask, referenceMask = 1, 5, 0x1f, 0x60
+	const referenceMask = 0x60
 	for unit := range picture.NALUnits() {
 		switch {
 		case len(unit) == 0:
-		case unit[0]&typeMask == idrSlice:
+		case unit[0]&h264TypeMask == h264IDR:
 			p.AfterHole = false // Nothing refers across it.
 			return true
-		case unit[0]&typeMask == slice && picture.PTS < p.Entry:
+		case unit[0]&h264TypeMask == h264Slice && picture.PTS < p.Entry:
 			if unit[0]&referenceMask == 0 {
 				return false
 			}

@@ -29,6 +29,9 @@ type State struct {
 	// a digest of the path of the stream that it belongs to.
 	Checkpoint []byte `json:"checkpoint,omitempty"`
 	Place      string `json:"place,omitempty"`
+	// BeforeGOP is the last checkpoint before that recording's last keyframe, or nil if
+	// the player had made none.
+	BeforeGOP []byte `json:"before_gop,omitempty"`
 	// Interrupted is set if that recording was stopped before its broadcast ended.
 	Interrupted bool `json:"interrupted,omitempty"`
 	// Window is how much the playlist listed then, or zero.
