@@ -98,11 +98,19 @@ func (d *destination) claim(paths ...string) error {
 	return nil
 }
 
+// claimMedia is claim for a media file, and the info JSON that it is to have.
+func (d *destination) claimMedia(path string) error {
+	if d.infoJSON {
+		return d.claim(path, withExtension(path, infoExtension))
+	}
+	return d.claim(path)
+}
+
 // freeNumber returns the first file number after one whose name is not that of a
 // file to keep, or of another download.
 func (d *destination) freeNumber(after int) int {
 	for number := after + 1; ; number++ {
-		if path := d.path(fileID{Number: number}); d.claim(path) == nil && !disk.Exists(path+journalSuffix) && !d.numberTaken(number) {
+		if path := d.path(fileID{Number: number}); d.claimMedia(path) == nil && !disk.Exists(path+journalSuffix) && !d.numberTaken(number) {
 			return number
 		}
 	}

@@ -1,7 +1,6 @@
 package download
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -70,7 +69,7 @@ func (d *destination) finalPath(file closedFile) string {
 
 // numberTaken reports whether the template's {n} would give a file that is to be kept.
 func (d *destination) numberTaken(number int) bool {
-	return d.templated() && d.template.Numbered() && d.claim(d.below(d.template.Expand(number, time.Now()))) != nil
+	return d.templated() && d.template.Numbered() && d.claimMedia(d.below(d.template.Expand(number, time.Now()))) != nil
 }
 
 // claimNamed fails if the template gives a file the name of one that is to be kept.
@@ -78,7 +77,7 @@ func (d *destination) claimNamed(number int, date time.Time) error {
 	if !d.templated() {
 		return nil
 	}
-	return d.claim(d.below(d.template.Expand(number, nominal(date))))
+	return d.claimMedia(d.below(d.template.Expand(number, nominal(date))))
 }
 
 // name gives a media file, which comes first, and its subtitle files their names by
@@ -94,14 +93,14 @@ func (d *destination) name(files, others []closedFile) {
 				files[i].Name = withExtension(name, "."+files[i].Label+"."+string(d.subtitles))
 			}
 		}
-		if !slices.ContainsFunc(files, func(file closedFile) bool { return d.nameTaken(file, others) }) {
+		if d.claimMedia(d.below(name)) == nil && !slices.ContainsFunc(files, func(file closedFile) bool { return d.nameTaken(file, others) }) {
 			return
 		}
 	}
 }
 
 func (d *destination) nameTaken(file closedFile, others []closedFile) bool {
-	return errors.Is(d.claim(d.finalPath(file)), ErrExists) ||
+	return d.claim(d.finalPath(file)) != nil ||
 		slices.ContainsFunc(others, func(other closedFile) bool { return other.Name == file.Name })
 }
 

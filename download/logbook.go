@@ -48,10 +48,8 @@ func (l *logbook) read() (history, error) {
 		return history{}, l.dest.unreadable(err)
 	case l.dest.follows || l.dest.templated():
 		return saved, nil // A number or a name that is taken is passed over.
-	case saved.identity == nil && l.dest.infoJSON:
-		return saved, l.dest.claim(first, first+partSuffix, withExtension(first, infoExtension))
 	case saved.identity == nil:
-		return saved, l.dest.claim(first, first+partSuffix)
+		return saved, cmp.Or(l.dest.claimMedia(first), l.dest.claim(first+partSuffix))
 	case !saved.hasClosedFiles():
 		return saved, l.dest.claim(first)
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -304,4 +305,20 @@ func TestRecorderOptionsThatCannotBeHonoured(t *testing.T) {
 		require.ErrorIs(t, err, download.ErrOptions, want)
 		assert.ErrorContains(t, err, want)
 	}
+}
+
+func TestInfoJSONIsNeverOverwritten(t *testing.T) {
+	r := newRig(t, datedFrom(evening, 4))
+	for _, name := range []string{"out.002", "20_002", "001"} { // Their media files have been moved away.
+		require.NoError(t, os.WriteFile(r.path(name+".info.json"), []byte("old"), 0o600))
+		defer func() { assert.Equal(t, "old", string(read(t, r.path(name+".info.json")))) }()
+	}
+	options := download.Options{InfoJSON: true, SplitDuration: 2 * time.Second}
+	for template, second := range map[string]string{"out.ts": "out.003.ts", "{time:%H}.ts": "20_003.ts"} {
+		options.Template = r.path(template)
+		assert.Equal(t, r.path(second), r.mustRun("", options).Files[1].Path)
+	}
+	options.Template = r.path("{n}.ts")
+	_, err := r.run("", options)
+	assert.ErrorIs(t, err, download.ErrExists)
 }
