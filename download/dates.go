@@ -42,6 +42,18 @@ func (d dateRange) untilStart(main *playlist.Media) time.Duration {
 	return start - main.Duration() + (&reload.Window{Media: main}).HoldBack(false)
 }
 
+// endsBeforeStart reports whether a playlist is that of an earlier broadcast.
+func (d dateRange) endsBeforeStart(main *playlist.Media) bool {
+	if d.from.IsZero() || main.Live() {
+		return false
+	}
+	start, err := positionOf(main, d.from)
+	if err != nil {
+		return time.Now().Before(d.from)
+	}
+	return start >= main.Duration()
+}
+
 // locate turns the dates into a start and, for VOD, a duration. It reports whether
 // the player must be opened again, to be given that.
 func (s *source) locate(main *playlist.Media) (again bool, err error) {

@@ -322,3 +322,19 @@ func TestInfoJSONIsNeverOverwritten(t *testing.T) {
 	_, err := r.run("", options)
 	assert.ErrorIs(t, err, download.ErrExists)
 }
+
+func TestScheduledRecordingWaitsForItsBroadcastButNotPastItsEnd(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		now := time.Now()
+		r := newRig(t, datedFrom(now.Add(-time.Hour), 4))
+		options := download.Options{Wait: -1, StartDate: now.Add(time.Minute), Until: now.Add(70 * time.Second)}
+		time.AfterFunc(50*time.Second, func() { r.AddStream("show", live(30, hlstest.Live{Elapsed: -1})) })
+		r.mustRun("out.mp4", options)
+		assert.Equal(t, during(10, 20), pictures(t, r.path("out.mp4")))
+
+		r.url, options.Until = r.URL("/absent.m3u8"), time.Now().Add(time.Hour)
+		_, err := r.runFor(2*time.Hour, "absent.mp4", options)
+		require.ErrorContains(t, err, "has not begun")
+		assert.WithinDuration(t, options.Until, time.Now(), time.Second)
+	})
+}

@@ -80,12 +80,20 @@ func (s *source) checkBegun(main *playlist.Media) error {
 	if (s.wait != 0 || s.player.Continuous) && len(main.Segments) == 0 {
 		return reload.ErrNotBegun
 	}
+	if s.wait != 0 && s.dates.endsBeforeStart(main) {
+		return fmt.Errorf("%w: it has ended before the start that is asked for", reload.ErrNotBegun)
+	}
 	return nil
 }
 
-// await calls open until the stream has begun, for as long as [Options.Wait] allows.
+// await calls open until the stream has begun, for as long as [Options.Wait] allows,
+// but not past a date to end at that is yet to come.
 func (s *source) await(ctx context.Context, open func() error) error {
-	return reload.Await(ctx, s.wait, open, func(err error) {
+	wait := s.wait
+	if left := time.Until(s.dates.until).Round(time.Second); left > 0 && (wait < 0 || wait > left) {
+		wait = left
+	}
+	return reload.Await(ctx, wait, open, func(err error) {
 		if !s.waited {
 			s.waited = true
 			s.notice("waiting for the stream to begin: %v", err)
