@@ -338,3 +338,16 @@ func TestScheduledRecordingWaitsForItsBroadcastButNotPastItsEnd(t *testing.T) {
 		assert.WithinDuration(t, options.Until, time.Now(), time.Second)
 	})
 }
+
+func TestOptionThatLeavesNoMediaIsNamed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, err := newRig(t, live(0, hlstest.Live{})).run("out.mp4", download.Options{Until: time.Now().Add(-9 * time.Second)})
+		require.ErrorIs(t, err, player.ErrNoMedia)
+		require.ErrorContains(t, err, "an earlier start")
+
+		all := player.Options{SkipSegment: func(*playlist.Segment) bool { return true }}
+		_, err = newRig(t, hlstest.Stream{Tiny: true}).run("out.mp4", download.Options{Player: all})
+		require.ErrorIs(t, err, player.ErrNoMedia)
+		require.ErrorContains(t, err, "every segment")
+	})
+}

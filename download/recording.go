@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"strconv"
 	"time"
 
@@ -172,7 +173,7 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 	case errors.Is(err, player.ErrCheckpoint):
 		return nil, r.dest.mismatch(err)
 	case !r.out.filled():
-		return nil, cmp.Or(ctx.Err(), r.standstill.err, err, tracks.whyEmpty())
+		return nil, r.explainEmpty(cmp.Or(ctx.Err(), r.standstill.err, err, tracks.whyEmpty()), first.ending.passed)
 	case errors.Is(err, player.ErrNoMedia): // An earlier run had it all.
 		err = nil
 	case err != nil && !live:
@@ -182,6 +183,19 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 		r.shift.ended(err, ctx.Err() != nil)
 	}
 	return cmp.Or(err, r.standstill.err), r.finish()
+}
+
+// explainEmpty adds the option that is to blame to the error of a download that has
+// got no media. pastEnd is set if playback began after the date to end at.
+func (r *recording) explainEmpty(err error, pastEnd bool) error {
+	switch {
+	case !errors.Is(err, player.ErrNoMedia):
+	case pastEnd:
+		return fmt.Errorf("%w before the date to end at: without an earlier start, a recording begins near the live edge", err)
+	case r.source.skipsAll(r.player.Playlist()):
+		return fmt.Errorf("%w: every segment is among those to skip", err)
+	}
+	return err
 }
 
 // observe takes each of the player's events.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
@@ -67,6 +68,12 @@ func (s *source) total(main *playlist.Media) time.Duration {
 		return rest
 	}
 	return limit
+}
+
+// skipsAll reports whether [player.Options.SkipSegment] picks every segment.
+func (s *source) skipsAll(main *playlist.Media) bool {
+	skip := s.player.SkipSegment
+	return skip != nil && !slices.ContainsFunc(main.Segments, func(segment *playlist.Segment) bool { return !skip(segment) })
 }
 
 func (s *source) checkStart(main *playlist.Media) error {
