@@ -40,8 +40,12 @@ type splitLimits struct {
 }
 
 func newDestination(o *Options, kind format) *destination {
+	files := o.fs
+	if o.Follow && o.template != nil { // Over months, someone may delete a channel's folder.
+		files = disk.WithFolders{FS: files}
+	}
 	return &destination{
-		fs: o.fs, output: o.Output, pipe: o.Writer, format: kind, force: o.Force, template: o.template, follows: o.Follow,
+		fs: files, output: o.Output, pipe: o.Writer, format: kind, force: o.Force, template: o.template, follows: o.Follow,
 		faststart: o.Faststart, subtitles: o.SideSubtitles, chapters: o.EmbedChapters, infoJSON: o.InfoJSON,
 		split: splitLimits{o.SplitDuration, o.SplitSize, o.SplitAlign},
 	}

@@ -197,3 +197,13 @@ func TestJournalOfAnEndlessBroadcastStaysSmall(t *testing.T) {
 		assert.Equal(t, "out.055.mp4", filepath.Base(files[54].Path))
 	})
 }
+
+func TestFollowerGoesOnWhenItsFolderIsDeleted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, live(30, hlstest.Live{}))
+		time.AfterFunc(3300*time.Millisecond, func() { assert.NoError(t, os.RemoveAll(r.path("tv"))) })
+		files := r.followFor(25300*time.Millisecond, "", download.Options{Template: r.path("tv/{n}.mp4"), SplitDuration: 20 * time.Second})
+		require.Len(t, files, 2)
+		assert.Equal(t, during(0, 30), pictures(t, pathsOf(files)...))
+	})
+}

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 )
 
 // File is an open file.
@@ -111,4 +112,16 @@ func Replace(files FS, path string, data []byte) error {
 		_ = files.Remove(draft) // The first error is the one to tell.
 	}
 	return err
+}
+
+// WithFolders is an [FS] that makes the folders of a file that it creates.
+type WithFolders struct{ FS }
+
+// OpenFile implements [FS].
+func (w WithFolders) OpenFile(path string, flag int) (File, error) {
+	file, err := w.FS.OpenFile(path, flag)
+	if errors.Is(err, fs.ErrNotExist) && flag&os.O_CREATE != 0 && os.MkdirAll(filepath.Dir(path), 0o777) == nil {
+		return w.FS.OpenFile(path, flag)
+	}
+	return file, err
 }
