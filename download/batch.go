@@ -25,16 +25,19 @@ type Channel struct {
 	// Header has what the list says to send, and may be nil. The options' own
 	// headers win over it.
 	Header http.Header
+
+	unusable error // why the list's entry gives no URL
 }
 
 // ParseList reads a URL a line, or the M3U list of an IPTV player, in UTF-8, UTF-16
 // or Windows-1252. location is the URL or path that relative entries count from,
-// and may be empty. A list from a server cannot name local files.
+// and may be empty. A list from a server cannot name local files. An entry whose
+// address cannot be used has an empty URL, and fails in a [Batch] with the cause.
 func ParseList(data []byte, location string) ([]Channel, error) {
 	entries, err := channels.Parse(data, location)
 	var list []Channel
 	for _, entry := range entries {
-		list = append(list, Channel{entry.Name, entry.URL, entry.Header})
+		list = append(list, Channel{entry.Name, entry.URL, entry.Header, entry.Err})
 	}
 	return list, err
 }
@@ -73,7 +76,7 @@ func (b Batch) Run(ctx context.Context, list []Channel) error {
 	for i, options := range all {
 		slots <- struct{}{}
 		running.Go(func() {
-			result, err := runInSlot(ctx, list[i].URL, options, sync.OnceFunc(func() { <-slots }))
+			result, err := runInSlot(ctx, list[i], options, sync.OnceFunc(func() { <-slots }))
 			if err != nil {
 				failures[i] = fmt.Errorf("%s: %w", options.Name, err)
 			}
@@ -90,16 +93,18 @@ func (b Batch) Run(ctx context.Context, list []Channel) error {
 
 // runInSlot frees its slot when the files are finished, and not only when their
 // hooks have ended.
-func runInSlot(ctx context.Context, src string, options Options, free func()) (result Result, err error) {
+func runInSlot(ctx context.Context, channel Channel, options Options, free func()) (result Result, err error) {
 	defer free()
 	defer guard.Recover(&err)
-	if ctx.Err() != nil {
-		if options.Follow {
-			return result, nil
-		}
+	switch {
+	case channel.unusable != nil:
+		return result, channel.unusable
+	case ctx.Err() != nil && options.Follow:
+		return result, nil
+	case ctx.Err() != nil:
 		return result, ctx.Err()
 	}
-	return run(ctx, src, options, free)
+	return run(ctx, channel.URL, options, free)
 }
 
 // plan returns each channel's options.

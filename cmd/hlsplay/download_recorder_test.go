@@ -29,12 +29,13 @@ func TestListWithADeadChannel(t *testing.T) {
 	url := origin.AddStream("show", hlstest.Stream{Tiny: true})
 	origin.Inject(hlstest.Rule{Path: "/show/*", When: func(r *http.Request) bool { return r.UserAgent() != "Box" }}, hlstest.Status(403))
 	entry := "#EXTINF:-1 group-title=\"TV\",%s\n#EXTVLCOPT:http-user-agent=Box\n%s\n"
-	list := origin.AddFile("/all.m3u", fmt.Appendf(nil, "#EXTM3U\n"+entry+entry+entry, "News", url, "Gone", "gone.m3u8?token=secret", "../News", url))
+	list := origin.AddFile("/all.m3u", fmt.Appendf(nil, "#EXTM3U\n"+entry+entry+entry+entry, "News", url, "Odd", "100%", "Gone", "gone.m3u8?token=secret", "../News", url))
 	t.Chdir(t.TempDir())
 
 	got := runCommand(t, "download", "-a", list, "-o", "tv/x.mp4", "--jobs", "1", "--json")
 	assert.Equal(t, exitFailed, got.status)
-	assert.Contains(t, got.stderr, "1 of 3 failed: Gone")
+	assert.Contains(t, got.stderr, "Odd: line 7 of the list: expected a URL")
+	assert.Regexp(t, "2 of 4 failed: (Odd, Gone|Gone, Odd)", got.stderr)
 	told := map[string]string{}
 	for text := range strings.Lines(got.stdout) {
 		var line struct{ Type, Name, Path, Status string }
@@ -46,6 +47,7 @@ func TestListWithADeadChannel(t *testing.T) {
 	got = runCommand(t, "info", list)
 	require.Equal(t, exitOK, got.status, got.stderr)
 	assert.Regexp(t, `Gone +TV +http://.*/gone.m3u8\?token=REDACTED\n`, got.stdout)
+	assert.Regexp(t, `Odd +TV +line 7`, got.stdout)
 	assert.Contains(t, runCommand(t, "download", list).stderr, "-a saves all its channels")
 }
 

@@ -22,6 +22,7 @@ type listedChannel struct {
 	Name  string `json:"name"`
 	Group string `json:"group,omitempty"`
 	URL   string `json:"url"`
+	Error string `json:"error,omitempty"` // why there is no URL
 }
 
 func isChannelList(err error) bool {
@@ -32,7 +33,11 @@ func isChannelList(err error) bool {
 func writeChannels(out io.Writer, list []channels.Channel, asJSON bool) error {
 	described := channelList{Type: "channels"}
 	for _, channel := range list {
-		described.Channels = append(described.Channels, listedChannel{channel.Name, channel.Group, fetch.Redact(channel.URL)})
+		listed := listedChannel{Name: channel.Name, Group: channel.Group, URL: fetch.Redact(channel.URL)}
+		if channel.Err != nil {
+			listed.Error = channel.Err.Error()
+		}
+		described.Channels = append(described.Channels, listed)
 	}
 	if asJSON {
 		return writeJSONValue(out, described, "  ")
@@ -40,7 +45,7 @@ func writeChannels(out io.Writer, list []channels.Channel, asJSON bool) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprint(table, "An IPTV list; download -a saves its channels.\n\nNAME\tGROUP\tURL\n")
 	for _, channel := range described.Channels {
-		fmt.Fprintf(table, "%s\t%s\t%s\n", printable(cmp.Or(channel.Name, "-")), printable(cmp.Or(channel.Group, "-")), printable(channel.URL))
+		fmt.Fprintf(table, "%s\t%s\t%s\n", printable(cmp.Or(channel.Name, "-")), printable(cmp.Or(channel.Group, "-")), printable(cmp.Or(channel.Error, channel.URL)))
 	}
 	return table.Flush()
 }

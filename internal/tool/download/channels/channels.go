@@ -2,6 +2,7 @@
 package channels
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,6 +23,8 @@ type Channel struct {
 	URL         string // or a local path
 	// Header has the User-Agent and Referer that the list asks for, and may be nil.
 	Header http.Header
+	// Err is why the entry's address cannot be used. URL is then empty.
+	Err error
 }
 
 var (
@@ -71,7 +74,7 @@ func Parse(data []byte, location string) ([]Channel, error) {
 			next.readTag(line)
 		default:
 			if err := next.readAddress(line, location); err != nil {
-				return nil, fmt.Errorf("line %d: %w", i+1, err)
+				next.Name, next.Err = cmp.Or(next.Name, fmt.Sprintf("line %d", i+1)), fmt.Errorf("line %d of the list: %w", i+1, err)
 			}
 			list, next = append(list, next), Channel{}
 		}

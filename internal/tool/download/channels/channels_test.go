@@ -28,8 +28,8 @@ https://a.test/4.m3u8 # another
 
 func TestListsAsPeopleSaveThem(t *testing.T) {
 	want := []Channel{
-		{"Télé 1, HD", "News, weather", "https://a.test/1.m3u8?t=a|b", http.Header{"User-Agent": {"Box/1.0"}}},
-		{"Two", "Sport", "https://a.test/2.m3u8", http.Header{"User-Agent": {"Box (X; Y)"}, "Referer": {"https://a.test/"}}},
+		{"Télé 1, HD", "News, weather", "https://a.test/1.m3u8?t=a|b", http.Header{"User-Agent": {"Box/1.0"}}, nil},
+		{"Two", "Sport", "https://a.test/2.m3u8", http.Header{"User-Agent": {"Box (X; Y)"}, "Referer": {"https://a.test/"}}, nil},
 		{URL: "https://a.test/3.m3u8"},
 		{URL: "https://a.test/4.m3u8"},
 	}
@@ -63,9 +63,18 @@ func TestWhatIsNoList(t *testing.T) {
 		"#EXTM3U\n\n": "names no stream",
 		"#EXTM3U\n#EXT-X-TARGETDURATION:2\n1.ts\n": "playlist of one stream",
 		"<!doctype html>":                          "not a list",
-		"a.m3u8\nFILE:///b.m3u8":                   "line 2: a list from a server cannot name a local file",
 	} {
 		_, err := Parse([]byte(text), "https://a.test/all.m3u")
 		assert.ErrorContains(t, err, want)
 	}
+}
+
+func TestUnusableEntrySpoilsNoOther(t *testing.T) {
+	got, err := Parse([]byte("FILE:///b.m3u8\n#EXTINF:-1,Odd\n100%\na.m3u8"), "https://a.test/all.m3u")
+	require.NoError(t, err)
+	require.Len(t, got, 3)
+	require.EqualError(t, got[0].Err, "line 1 of the list: a list from a server cannot name a local file")
+	require.EqualError(t, got[1].Err, "line 3 of the list: expected a URL")
+	assert.Equal(t, []string{"line 1", "", "Odd", ""}, []string{got[0].Name, got[0].URL, got[1].Name, got[1].URL})
+	assert.Equal(t, Channel{URL: "https://a.test/a.m3u8"}, got[2])
 }
