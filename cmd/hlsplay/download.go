@@ -3,10 +3,13 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
+	"os/signal"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -91,6 +94,13 @@ func (f *downloadFlags) run(cmd *cobra.Command, args []string) error {
 	options, err := f.downloadOptions(cmd)
 	if err != nil {
 		return err
+	}
+	if options.Writer == nil {
+		// By default a write to a closed stdout or stderr kills the process, and with it
+		// the recording. Unlike an ignored signal, a caught one is not passed on to hooks.
+		brokenPipe := make(chan os.Signal, 1)
+		signal.Notify(brokenPipe, syscall.SIGPIPE)
+		defer signal.Stop(brokenPipe)
 	}
 	if f.list != "" || len(args) > 1 {
 		return f.runList(cmd, args, options)

@@ -101,3 +101,17 @@ func TestRecordingOfALiveFFmpegHasTheSourcesFrames(t *testing.T) {
 		})
 	}
 }
+
+func TestDownloadOutlivesTheReaderOfItsProgress(t *testing.T) {
+	dir := t.TempDir()
+	binary, out := filepath.Join(dir, "hlsplay"), filepath.Join(dir, "out.mp4")
+	testtool.Run(t, "", "go", "build", "-o", binary, ".")
+	reader, writer, err := os.Pipe()
+	require.NoError(t, err)
+	defer writer.Close()
+	require.NoError(t, reader.Close())
+	child := exec.CommandContext(t.Context(), binary, "download", loopbackOrigin(t).AddStream("show", hlstest.Stream{Tiny: true}), "-o", out, "--json", "--split", "6s")
+	child.Stdout = writer
+	require.NoError(t, child.Run())
+	require.FileExists(t, filepath.Join(dir, "out.002.mp4"))
+}
