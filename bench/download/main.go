@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/hlsplay/hlsplay/bench/internal/clip"
+	"github.com/hlsplay/hlsplay/bench/internal/program"
 	"github.com/hlsplay/hlsplay/bench/internal/usage"
 )
 
@@ -62,9 +63,9 @@ func run(ctx context.Context, peers []client, runs int, parent string) error {
 		return err
 	}
 	defer os.RemoveAll(binaries)
-	binary := filepath.Join(binaries, "hlsplay")
-	if output, err := exec.CommandContext(ctx, "go", "-C", "..", "build", "-o", binary, "./cmd/hlsplay").CombinedOutput(); err != nil {
-		return fmt.Errorf("building hlsplay: %w\n%s", err, output)
+	binary, err := program.Build(ctx, binaries)
+	if err != nil {
+		return fmt.Errorf("building hlsplay: %w", err)
 	}
 	clients := append([]client{hlsplay(binary)}, peers...)
 	for _, c := range clients {

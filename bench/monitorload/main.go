@@ -16,19 +16,18 @@ import (
 	"io"
 	"maps"
 	"os"
-	"os/signal"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/hlsplay/hlsplay/bench/internal/program"
+	"github.com/hlsplay/hlsplay/bench/internal/usage"
 	"github.com/hlsplay/hlsplay/hlstest"
 )
 
 const scrapeInterval = 5 * time.Second
 
 type options struct {
-	program          string
 	streams          int
 	playlistsOnly    bool
 	warmUp, duration time.Duration
@@ -36,41 +35,21 @@ type options struct {
 
 func main() {
 	var o options
-	flag.StringVar(&o.program, "hlsplay", "", "the `program` to measure; by default it is built from this clone")
 	flag.IntVar(&o.streams, "streams", 100, "how many live streams to watch")
 	flag.BoolVar(&o.playlistsOnly, "playlists-only", false, "do not fetch the media")
 	flag.DurationVar(&o.warmUp, "warm-up", 20*time.Second, "time before measuring begins; findings count from the start")
 	flag.DurationVar(&o.duration, "duration", time.Minute, "time to measure for")
-	flag.Parse()
-
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	err := run(ctx, o, os.Stdout)
-	stop()
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "monitorload:", err)
-		os.Exit(1)
-	}
+	program.Main("monitorload", o.run)
 }
 
-func run(ctx context.Context, o options, out io.Writer) error {
-	dir, err := os.MkdirTemp("", "monitorload")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(dir)
-	if o.program == "" {
-		if o.program, err = program.Build(ctx, dir); err != nil {
-			return err
-		}
-	}
-
+func (o *options) run(ctx context.Context, hlsplay, dir string) error {
 	origin := hlstest.NewOrigin()
 	defer origin.Close()
 	origin.SetLogging(false)
 	if err := origin.Listen(); err != nil {
 		return err
 	}
-	monitor, err := startMonitor(ctx, o.program, dir, addStreams(origin, o))
+	monitor, err := startMonitor(ctx, hlsplay, dir, addStreams(origin, *o))
 	if err != nil {
 		return err
 	}
@@ -84,7 +63,7 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	return report(out, o, first, last)
+	return report(os.Stdout, *o, first, last)
 }
 
 // addStreams returns the monitor's configuration. Each stream has two variants
@@ -115,9 +94,7 @@ func report(out io.Writer, o options, first, last scrape) error {
 	fmt.Fprintf(out, "CPU         %.1f s in %.0f s: %.2f cores\n", cpu, seconds, cpu/seconds)
 	fmt.Fprintf(out, "memory      %.0f MiB resident at most\n", last.peakResident/(1<<20))
 	fmt.Fprintf(out, "scrape      %d series, %v at the slowest\n", last.series, last.slowest.Round(time.Millisecond))
-	if load, err := os.ReadFile("/proc/loadavg"); err == nil {
-		fmt.Fprintf(out, "system load %s\n", strings.Fields(string(load))[0])
-	}
+	usage.WriteSystemLoad(out)
 	faults := 0.0
 	for _, finding := range slices.Sorted(maps.Keys(last.findings)) {
 		fmt.Fprintf(out, "finding     %s: %.0f times\n", finding, last.findings[finding])

@@ -14,10 +14,8 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
-	"os/signal"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -32,39 +30,19 @@ import (
 const megabits = 3
 
 type options struct {
-	program         string
 	channels        int
 	duration, split time.Duration
 }
 
 func main() {
 	var o options
-	flag.StringVar(&o.program, "hlsplay", "", "the `program` to measure; by default it is built from this clone")
 	flag.IntVar(&o.channels, "channels", 100, "how many channels to record")
 	flag.DurationVar(&o.duration, "duration", 2*time.Minute, "time to record for")
 	flag.DurationVar(&o.split, "split", 30*time.Second, "the length of a file")
-	flag.Parse()
-
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	err := run(ctx, o, os.Stdout)
-	stop()
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "record:", err)
-		os.Exit(1)
-	}
+	program.Main("record", o.run)
 }
 
-func run(ctx context.Context, o options, out io.Writer) error {
-	dir, err := os.MkdirTemp("", "record")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(dir)
-	if o.program == "" {
-		if o.program, err = program.Build(ctx, dir); err != nil {
-			return err
-		}
-	}
+func (o *options) run(ctx context.Context, hlsplay, dir string) error {
 	media, err := clip.StreamAt(ctx, clip.TS, megabits, o.duration+time.Minute)
 	if err != nil {
 		return err
@@ -81,7 +59,7 @@ func run(ctx context.Context, o options, out io.Writer) error {
 
 	ctx, cancel := context.WithTimeout(ctx, o.duration)
 	defer cancel()
-	recorder := exec.CommandContext(ctx, o.program, "download", "-a", "-", "--follow", "--json", "--split", o.split.String(), "-o", filepath.Join(dir, "{name}", "{n}.mp4"))
+	recorder := exec.CommandContext(ctx, hlsplay, "download", "-a", "-", "--follow", "--json", "--split", o.split.String(), "-o", filepath.Join(dir, "{name}", "{n}.mp4"))
 	recorder.Stdin, recorder.Stderr = strings.NewReader(list), os.Stderr
 	recorder.Cancel = func() error { return recorder.Process.Signal(syscall.SIGTERM) }
 	lines, err := recorder.StdoutPipe()
@@ -97,5 +75,5 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	if err := recorder.Wait(); !recorder.ProcessState.Success() {
 		return fmt.Errorf("the recorder failed: %w", err)
 	}
-	return errors.Join(readErr, saved.report(out, o, usage.Of(recorder.ProcessState), time.Since(began)))
+	return errors.Join(readErr, saved.report(os.Stdout, *o, usage.Of(recorder.ProcessState), time.Since(began)))
 }

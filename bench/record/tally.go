@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/abema/go-mp4"
@@ -97,9 +96,7 @@ func (t *tally) report(out io.Writer, o options, cost usage.Usage, wall time.Dur
 	fmt.Fprintf(out, "saved       %d files, %d pictures, %.0f Mbit/s\n", t.files, pictures, float64(t.bytes)*8/1e6/wall.Seconds())
 	fmt.Fprintf(out, "CPU         %.1f s in %.0f s: %.2f cores\n", cost.CPU.Seconds(), wall.Seconds(), cost.CPU.Seconds()/wall.Seconds())
 	fmt.Fprintf(out, "memory      %d MiB resident at most\n", cost.PeakResident>>20)
-	if load, err := os.ReadFile("/proc/loadavg"); err == nil {
-		fmt.Fprintf(out, "system load %s\n", strings.Fields(string(load))[0])
-	}
+	usage.WriteSystemLoad(out)
 	fmt.Fprintf(out, "verdict     %d of %d channels up to the edge, %d holes, %d pictures out of place\n", whole, o.channels, t.holes, t.wrong)
 	if whole != o.channels || t.holes+t.wrong > 0 {
 		return errors.New("the recording is not whole, or the machine is overloaded")
