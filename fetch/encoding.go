@@ -3,6 +3,7 @@ package fetch
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/flate"
 	"compress/gzip"
 	"compress/zlib"
@@ -20,9 +21,18 @@ var (
 	zstdMagic = []byte{0x28, 0xb5, 0x2f, 0xfd}
 )
 
-// decompress undoes the compression of the source, if its first bytes show one.
-// An object store labels a file as it was told to, so labels often lie.
+// decompress undoes the compression of the source. A CDN that compresses a file
+// which was stored compressed lists both codings.
 func (b *body) decompress(kind Kind) error {
+	if err := b.undoCoding(kind); err != nil || !b.info.Compressed || !strings.Contains(b.encoding, ",") {
+		return err
+	}
+	return b.undoCoding(kind)
+}
+
+// undoCoding undoes one compression, if the first bytes of the source show one.
+// An object store labels a file as it was told to, so labels often lie.
+func (b *body) undoCoding(kind Kind) error {
 	buffered := bufio.NewReader(b.source)
 	b.source = buffered
 	size := len(gzipMagic)
@@ -38,7 +48,7 @@ func (b *body) decompress(kind Kind) error {
 	packed := io.LimitReader(buffered, max(b.limit, b.limit+b.skip+1<<10))
 	switch {
 	case bytes.HasPrefix(head, gzipMagic):
-		b.source, err = gzip.NewReader(packed)
+		b.source, err = newGzipMembers(packed)
 	case deflated && isZlib(head):
 		b.source, err = zlib.NewReader(packed)
 	case deflated && isRawDeflate(head): // as old versions of IIS send it
@@ -58,20 +68,51 @@ func (b *body) decompress(kind Kind) error {
 	return nil
 }
 
+// gzipMembers reads gzip as browsers do: it ignores what follows the last member,
+// such as the line end after the closing tag of a PHP script.
+type gzipMembers struct {
+	packed *bufio.Reader
+	member *gzip.Reader
+}
+
+func newGzipMembers(packed io.Reader) (*gzipMembers, error) {
+	g := &gzipMembers{packed: bufio.NewReader(packed), member: new(gzip.Reader)}
+	return g, g.beginMember()
+}
+
+func (g *gzipMembers) beginMember() error {
+	err := g.member.Reset(g.packed)
+	g.member.Multistream(false)
+	return err
+}
+
+func (g *gzipMembers) Read(p []byte) (int, error) {
+	n, err := g.member.Read(p)
+	if !errors.Is(err, io.EOF) {
+		return n, err
+	}
+	next, err := g.packed.Peek(len(gzipMagic))
+	if bytes.Equal(next, gzipMagic) {
+		return n, g.beginMember()
+	}
+	return n, cmp.Or(err, io.EOF)
+}
+
 // isZlib checks the header of RFC 1950: the method, the window size and a checksum.
 func isZlib(head []byte) bool {
 	return len(head) >= 2 && head[0]&0x8f == 0x08 && (int(head[0])<<8|int(head[1]))%31 == 0
 }
 
 // isRawDeflate reports whether head decodes as the start of a deflate stream,
-// or as all of one if the body is no longer. Text may do so by chance.
+// or as all of one and perhaps a line end. Text may do so by chance.
 func isRawDeflate(head []byte) bool {
 	rest := bytes.NewReader(head)
 	_, err := io.Copy(io.Discard, flate.NewReader(rest))
+	whole := err == nil && len(bytes.TrimSpace(head[len(head)-rest.Len():])) == 0
 	if len(head) < encodingProbe {
-		return err == nil && rest.Len() == 0
+		return whole
 	}
-	return hasControlBytes(head) && rest.Len() == 0 && (err == nil || errors.Is(err, io.ErrUnexpectedEOF))
+	return hasControlBytes(head) && (whole || errors.Is(err, io.ErrUnexpectedEOF))
 }
 
 func hasControlBytes(data []byte) bool {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -44,5 +45,32 @@ func TestUnsupportedEncodingIsNamed(t *testing.T) {
 		failed := mustFail(t, servingEncoded(t, encoding, []byte(content)), Request{URL: origin, Kind: Playlist})
 		assert.Contains(t, failed.Error(), "Content-Encoding "+encoding)
 		mustGet(t, servingEncoded(t, encoding, []byte("#EXTM3U")), Request{URL: origin, Kind: Playlist})
+	}
+}
+
+func TestCompressedBodiesThatBrowsersAccept(t *testing.T) {
+	const plain = "#EXTM3U\n#EXT-X-TARGETDURATION:2\n"
+	var raw bytes.Buffer
+	rawWriter, _ := flate.NewWriter(&raw, flate.DefaultCompression)
+	_, _ = io.WriteString(rawWriter, plain)
+	_ = rawWriter.Close()
+	packed := gzipped([]byte(plain))
+	for name, test := range map[string]struct {
+		encoding string
+		served   []byte
+	}{
+		"a line end after gzip":    {"gzip", slices.Concat(packed, []byte("\n"))},
+		"padding after gzip":       {"gzip", slices.Concat(packed, make([]byte, 100))},
+		"a line end after deflate": {"deflate", append(raw.Bytes(), "\r\n"...)},
+		"several members":          {"gzip", slices.Concat(gzipped([]byte(plain[:5])), gzipped(nil), gzipped([]byte(plain[5:])))},
+		"compressed twice":         {"gzip, gzip", gzipped(packed)},
+		"labelled twice":           {"gzip, gzip", packed},
+	} {
+		response := mustGet(t, servingEncoded(t, test.encoding, test.served), Request{URL: origin, Kind: Playlist})
+		assert.Equal(t, plain, string(response.Body), name)
+	}
+	for _, cut := range [][]byte{packed[:len(packed)-1], slices.Concat(packed, packed[:5])} {
+		failed := mustFail(t, servingEncoded(t, "gzip", cut), Request{URL: origin, Kind: Playlist, NoRetry: true})
+		assert.ErrorIs(t, failed, io.ErrUnexpectedEOF)
 	}
 }
