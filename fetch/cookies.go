@@ -84,7 +84,7 @@ func parseCookieLine(line string) (*url.URL, *http.Cookie, error) {
 		return nil, nil, errors.New("not in Netscape format: domain, TRUE or FALSE, path, TRUE or FALSE, expiry, name, value")
 	}
 	domain, subdomains, path, secure, expiry := fields[1], fields[2], fields[3], fields[4], fields[5]
-	site := &url.URL{Scheme: "https", Host: strings.TrimPrefix(domain, ".")}
+	site := &url.URL{Scheme: "https", Host: hostName(strings.TrimPrefix(domain, "."))}
 	cookie := &http.Cookie{Name: fields[6], Value: fields[7], Path: cmp.Or(path, "/"), Secure: strings.EqualFold(secure, "true")}
 	if !httpguts.ValidHeaderFieldValue(cookie.Name + cookie.Value) {
 		return nil, nil, errors.New("the cookie holds a control character")

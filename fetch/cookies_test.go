@@ -76,3 +76,9 @@ func TestOnlyTabsPartTheFieldsOfALineThatHasThem(t *testing.T) {
 	file := "origin.test\tFALSE\t/\tFALSE\t0\tlast visit\t1 May\norigin.test\tFALSE\t/Team Site/\tFALSE\t0\tview\tlist\n"
 	assert.Equal(t, "view=list; last visit=1 May", cookiesSent(t, file, "http://origin.test/Team%20Site/a"))
 }
+
+func TestCookieFileWithAUnicodeDomain(t *testing.T) {
+	const file = ".bücher.test\tTRUE\t/\tFALSE\t0\twide\t1\nBÜCHER.test:8080\tFALSE\t/\tFALSE\t0\tnarrow\t2\n"
+	assert.Equal(t, "wide=1; narrow=2", cookiesSent(t, file, "https://Bücher.test/a"))
+	assert.Equal(t, "wide=1", cookiesSent(t, file, "https://cdn.xn--bcher-kva.test/a"))
+}
