@@ -2,9 +2,11 @@ package transport
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"net/netip"
 	"net/url"
 	"slices"
@@ -63,10 +65,12 @@ func (p proxies) variable(lower string) (name, value string) {
 // ParseProxy reads a proxy's URL, whose scheme is http if it has none. Its error
 // leaves out the text, which may hold a password.
 func ParseProxy(text string) (*url.URL, error) {
-	if text = strings.TrimSpace(text); !strings.Contains(text, "://") {
-		text = "http://" + text
+	scheme, rest, found := strings.Cut(strings.TrimSpace(text), "://")
+	if !found {
+		scheme, rest = "http", scheme
 	}
-	proxy, err := url.Parse(text)
+	hostAt := strings.LastIndexByte(rest, '@') + 1
+	proxy, err := url.Parse(scheme + "://" + escapeUserinfo(rest[:hostAt]) + rest[hostAt:])
 	switch {
 	// After a raw "/", "?" or "#" in a password, the user's name would pass for the host.
 	case err != nil, proxy.Hostname() == "", strings.Contains(proxy.Path+proxy.RawQuery+proxy.Fragment, "@"):
@@ -75,6 +79,29 @@ func ParseProxy(text string) (*url.URL, error) {
 		return nil, fmt.Errorf("%w: expected an http, https or socks5 URL", ErrProxySetting)
 	}
 	return proxy, nil
+}
+
+// escapeUserinfo escapes what curl takes in a user name or password and net/url
+// does not, such as the backslash of a Windows domain.
+func escapeUserinfo(userinfo string) string {
+	var escaped []byte
+	for _, b := range []byte(userinfo) {
+		if b > '~' || strings.IndexByte("\"<>[\\]^`{|}", b) >= 0 {
+			escaped = fmt.Appendf(escaped, "%%%02X", b)
+		} else {
+			escaped = append(escaped, b)
+		}
+	}
+	return string(escaped)
+}
+
+// checkTunnel names the proxy as the one that has refused. Package net/http gives
+// only the words of the status, which would pass for the answer of the origin.
+func checkTunnel(_ context.Context, proxy *url.URL, _ *http.Request, answer *http.Response) error {
+	if answer.StatusCode == http.StatusOK {
+		return nil
+	}
+	return fmt.Errorf("the proxy %s refused to connect: HTTP %d %s", proxy.Host, answer.StatusCode, http.StatusText(answer.StatusCode))
 }
 
 func isLoopback(host string) bool {

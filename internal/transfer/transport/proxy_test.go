@@ -1,9 +1,12 @@
 package transport
 
 import (
+	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -40,6 +43,8 @@ func TestProxyChoice(t *testing.T) {
 		{"ALL_PROXY=socks5h://all:1", nil, "https://a.test", "socks5h://all:1"},
 		{"all_proxy=all:1;HTTPS_PROXY=own:1", nil, "https://a.test", "http://own:1"},
 		{"all_proxy=u:50%25@all:1/", nil, "http://a.test", "http://u:50%25@all:1/"},
+		{`all_proxy=CORP\u:[ä^]@all:1`, nil, "http://a.test", "http://CORP%5Cu:%5B%C3%A4%5E%5D@all:1"},
+		{"all_proxy=u:p@[2001:db8::1]:1", nil, "http://a.test", "http://u:p@[2001:db8::1]:1"},
 		{"all_proxy=all:1", nil, "http://127.0.0.1:8080", ""},
 		{"all_proxy=all:1", new(""), "http://a.test", ""},
 		{"all_proxy=%", new("given:1"), "http://127.0.0.1", "http://given:1"},
@@ -76,4 +81,13 @@ func TestUnusableProxyIsAnError(t *testing.T) {
 		assert.Contains(t, err.Error(), "HTTPS_PROXY")
 		assert.NotContains(t, err.Error(), "SECRET")
 	}
+}
+
+func TestRefusedTunnelNamesTheProxy(t *testing.T) {
+	t.Setenv("no_proxy", "other.test")
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusForbidden) }))
+	defer proxy.Close()
+	address := proxy.Listener.Addr().String()
+	_, err := protocolOf(t, With(Options{Idle: time.Minute, Proxy: new("u:SECRET@" + address)}), "https://"+address)
+	assert.EqualError(t, err, "the proxy "+address+" refused to connect: HTTP 403 Forbidden")
 }

@@ -53,11 +53,12 @@ func With(options Options) *Transport {
 func (o Options) transport() *http.Transport {
 	proxies := proxies{getenv: os.Getenv, given: o.Proxy}
 	return &http.Transport{
-		Proxy:               func(r *http.Request) (*url.URL, error) { return proxies.choose(r.URL) },
-		TLSClientConfig:     o.tlsConfig(),
-		MaxIdleConns:        128,
-		MaxIdleConnsPerHost: 64,
-		IdleConnTimeout:     90 * time.Second,
+		Proxy:                  func(r *http.Request) (*url.URL, error) { return proxies.choose(r.URL) },
+		OnProxyConnectResponse: checkTunnel,
+		TLSClientConfig:        o.tlsConfig(),
+		MaxIdleConns:           128,
+		MaxIdleConnsPerHost:    64,
+		IdleConnTimeout:        90 * time.Second,
 		// A handshake outlives the request that began it, so it needs its own end.
 		TLSHandshakeTimeout:    2 * o.Idle,
 		MaxResponseHeaderBytes: 1 << 20,

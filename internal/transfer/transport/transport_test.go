@@ -24,9 +24,9 @@ func newServer(t *testing.T, config *tls.Config) *httptest.Server {
 }
 
 // protocolOf makes a request, and returns the protocol of the answer.
-func protocolOf(t *testing.T, transport *Transport, server *httptest.Server) (string, error) {
+func protocolOf(t *testing.T, transport *Transport, url string) (string, error) {
 	t.Cleanup(transport.CloseIdleConnections)
-	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL, nil)
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil)
 	require.NoError(t, err)
 	response, err := transport.RoundTrip(request)
 	if err != nil {
@@ -45,7 +45,7 @@ func TestHTTP2IsUsedWhereOffered(t *testing.T) {
 	server := newServer(t, nil)
 	server.EnableHTTP2 = true
 	server.StartTLS()
-	protocol, err := protocolOf(t, With(trusting(server)).Clone(), server)
+	protocol, err := protocolOf(t, With(trusting(server)).Clone(), server.URL)
 	require.NoError(t, err)
 	assert.Equal(t, "HTTP/2.0", protocol)
 }
@@ -76,7 +76,7 @@ func TestServerThatRequiresHTTP1(t *testing.T) {
 			server.StartTLS()
 			transport := With(trusting(server))
 			for range 2 {
-				protocol, err := protocolOf(t, transport, server)
+				protocol, err := protocolOf(t, transport, server.URL)
 				require.NoError(t, err)
 				assert.Equal(t, "HTTP/1.1", protocol)
 			}
@@ -92,9 +92,9 @@ func TestOldTLSNeedsInsecure(t *testing.T) {
 	} {
 		server := newServer(t, config)
 		server.StartTLS()
-		_, err := protocolOf(t, With(trusting(server)), server)
+		_, err := protocolOf(t, With(trusting(server)), server.URL)
 		require.Error(t, err, name)
-		_, err = protocolOf(t, With(Options{Idle: time.Minute, Insecure: true}), server)
+		_, err = protocolOf(t, With(Options{Idle: time.Minute, Insecure: true}), server.URL)
 		require.NoError(t, err, name)
 	}
 }
