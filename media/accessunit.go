@@ -2,17 +2,22 @@ package media
 
 import (
 	"bytes"
+	"encoding/binary"
 	"slices"
 )
 
 // AccessUnit returns a sample in the form that gortsplib, gohlslib and mediacommon
 // take. For H.264 and H.265 that is its NAL units, without lengths or start codes.
 // A keyframe has the track's parameter sets in front, after any delimiter, so that
-// a decoder can begin there. For any other codec, it is Data as the only element.
+// a decoder can begin there. For AV1 it is the OBUs, without their size fields.
+// For any other codec, it is Data as the only element.
 //
-// The elements are slices of Data and of the track's Config. For a library that
+// The elements may be slices of Data and of the track's Config. For a library that
 // keeps them after the call, as gohlslib's muxer does, use [Sample.Clone] first.
 func (s Sample) AccessUnit() [][]byte {
+	if s.Track.Codec == AV1 {
+		return splitOBUs(s.Data)
+	}
 	if s.Track.Codec != H264 && s.Track.Codec != H265 {
 		return [][]byte{s.Data}
 	}
@@ -28,6 +33,28 @@ func (s Sample) AccessUnit() [][]byte {
 		return units
 	}
 	return slices.Insert(units, at, sets...)
+}
+
+// splitOBUs copies the OBUs of a temporal unit (AV1, 5.3). One that has no size
+// field, or a wrong one, takes the rest.
+func splitOBUs(data []byte) (obus [][]byte) {
+	const hasExtension, hasSize = 0x04, 0x02
+	for len(data) > 0 {
+		headerSize := 1
+		if data[0]&hasExtension != 0 {
+			headerSize = min(2, len(data))
+		}
+		header, payload := data[:headerSize], data[headerSize:]
+		data = nil
+		if size, n := binary.Uvarint(payload); header[0]&hasSize != 0 && n > 0 {
+			end := n + int(min(size, uint64(len(payload)-n)))
+			payload, data = payload[n:end], payload[end:]
+		}
+		obu := slices.Concat(header, payload)
+		obu[0] &^= hasSize
+		obus = append(obus, obu)
+	}
+	return obus
 }
 
 // ParameterSetsByKind returns the first parameter set of each kind in the Config

@@ -2,9 +2,13 @@ package media_test
 
 import (
 	"encoding/binary"
+	"fmt"
+	"strings"
 	"testing"
 
+	"github.com/bluenviron/mediacommon/v2/pkg/codecs/av1"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -40,6 +44,25 @@ func TestAccessUnit(t *testing.T) {
 	}
 	audio := media.Sample{Track: &media.Track{Codec: media.AAC}, Data: []byte("frame")}
 	assert.Equal(t, [][]byte{audio.Data}, audio.AccessUnit())
+}
+
+func TestAccessUnitOfAV1(t *testing.T) {
+	split := func(data string) [][]byte {
+		return media.Sample{Track: &media.Track{Codec: media.AV1}, Data: []byte(data)}.AccessUnit()
+	}
+	unit := "\x0a\x03seq" + "\x32\x82\x01" + strings.Repeat("f", 130)
+	var want av1.Bitstream
+	require.NoError(t, want.Unmarshal([]byte(unit)))
+	assert.Equal(t, [][]byte(want), split(unit))
+
+	for data, want := range map[string]string{
+		"\x36\x08\x01a\x30rest": `["4\ba" "0rest"]`, // an extension, and no size
+		"\x32\x09cut":           `["0cut"]`,
+		"\x36":                  `["4"]`,
+		"":                      `[]`,
+	} {
+		assert.Equal(t, want, fmt.Sprintf("%q", split(data)))
+	}
 }
 
 func TestParameterSetsByKind(t *testing.T) {
