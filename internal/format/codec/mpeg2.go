@@ -129,6 +129,16 @@ func (h *MPEG2Headers) FrameRate() float64 {
 // which has no sequence extension.
 func IsMPEG1(config []byte) bool { return !bytes.Contains(config, []byte(mpeg2StartCode+"\xb5")) }
 
+// BeginsClosedGroup reports whether a sample of [media.MPEG2Video] begins a group
+// of pictures in which none refers to the group before.
+func BeginsClosedGroup(sample []byte) bool {
+	const timeCodeBits = 25
+	_, header, _ := bytes.Cut(sample, []byte(mpeg2StartCode+"\xb8"))
+	r := bitReader{data: header}
+	r.skip(timeCodeBits)
+	return r.flag()
+}
+
 func describeMPEG2(t *media.Track) error {
 	r := bitReader{data: t.Config}
 	r.skip(32)

@@ -125,6 +125,16 @@ func TestLeadingPicturesAreDroppedOnlyAfterAHole(t *testing.T) {
 	}
 }
 
+func TestLeadingPicturesOfMPEG2AreDroppedUnlessTheGroupIsClosed(t *testing.T) {
+	track := &media.Track{Kind: media.Video, Codec: media.MPEG2Video, Timescale: 25}
+	for group, closed := range map[string]bool{"\x00\x00\x01\xb8\x00\x08\x00\x00": false, "\x00\x00\x01\xb8\x00\x08\x00\x40": true, "": false} {
+		p := Pictures{Timescale: 25}
+		require.True(t, p.Admit(&media.Sample{Track: track, DTS: 50, PTS: 52, Duration: 1, Flags: media.Keyframe | media.Discontinuity, Data: []byte(group)}))
+		assert.Equal(t, closed, p.Admit(&media.Sample{Track: track, DTS: 51, PTS: 51, Duration: 1}), "%x", group)
+		assert.True(t, p.Admit(&media.Sample{Track: track, DTS: 52, PTS: 53, Duration: 1}), "%x", group)
+	}
+}
+
 func TestReferencesAmongLeadingPicturesStayUnseen(t *testing.T) {
 	track := &media.Track{Kind: media.Video, Codec: media.H264, Timescale: 90000}
 	p := Pictures{Timescale: 90000, AfterHole: true, Entry: 30000}

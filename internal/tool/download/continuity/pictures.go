@@ -3,6 +3,7 @@ package continuity
 import (
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/format/codec"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -53,6 +54,10 @@ func (p *Pictures) Admit(picture *media.Sample) bool {
 		return admitH265(picture)
 	case picture.Track.Codec == media.H264:
 		return p.admitH264(picture)
+	case picture.Track.Codec == media.MPEG2Video && keyframe:
+		p.AfterHole = !codec.BeginsClosedGroup(picture.Data)
+	case picture.Track.Codec == media.MPEG2Video: // Its leading pictures are never references.
+		return picture.PTS >= p.Entry
 	}
 	return true
 }
