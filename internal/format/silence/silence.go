@@ -46,6 +46,10 @@ func For(track *media.Track) Format {
 		return newOpus(track.Config)
 	case media.FLAC:
 		return newFLAC(track.Config)
+	case media.PCMA:
+		return g711{aLawZero, int64(track.SampleRate), int64(max(track.Channels, 1))}
+	case media.PCMU:
+		return g711{muLawZero, int64(track.SampleRate), int64(max(track.Channels, 1))}
 	}
 	return nil
 }

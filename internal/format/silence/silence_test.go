@@ -117,6 +117,18 @@ func TestAACFamilies(t *testing.T) {
 	assert.Nil(t, silence.For(&media.Track{Codec: media.AAC, Config: []byte{0xf9, 0x46, 0x43, 0x22}}), "xHE-AAC")
 }
 
+func TestG711(t *testing.T) {
+	dir := t.TempDir()
+	testtool.Run(t, dir, "ffmpeg", strings.Fields("-v error -f lavfi -i anullsrc=r=8000:cl=mono:d=0.02 -f alaw pcma -f mulaw pcmu")...)
+	for _, codec := range []media.Codec{media.PCMA, media.PCMU} {
+		want, err := os.ReadFile(filepath.Join(dir, string(codec)))
+		require.NoError(t, err)
+		format := silence.For(&media.Track{Codec: codec, SampleRate: 8000, Channels: 1})
+		assert.Equal(t, want, format.Frame(make([]byte, 160)), codec)
+		assert.Equal(t, silence.Length{Samples: 160, Rate: 8000}, format.Length(want), codec)
+	}
+}
+
 func FuzzFrame(f *testing.F) {
 	flacConfig := append(make([]byte, 18), 0x0b, 0xb8, 0x02, 0xf0)
 	f.Add([]byte{0x11, 0x90}, []byte{0xff, 0xfb, 0x90, 0x00, 0x00})
