@@ -156,11 +156,9 @@ func (s *sieve) tell(message string) bool {
 
 // nameOf names a track for people.
 func nameOf(t *media.Track) string {
-	name := strings.ToUpper(string(t.Codec))
-	if t.Elementary != nil {
-		name = t.Elementary.Format
-	} else if entry, ok := box.Read(t.SampleEntry); ok && t.Codec == media.Unknown {
-		name = strconv.Quote(entry.Type.String())
+	name := mux.CodecName(t)
+	if t.Codec != media.Unknown {
+		name = strings.ToUpper(name)
 	}
 	if language := mux.Language(t.Language); language != "und" {
 		name += ", " + language

@@ -18,7 +18,7 @@ func AppendADTS(dst []byte, sample media.Sample) ([]byte, error) {
 	}
 	track := sample.Track
 	if track.Codec != media.AAC {
-		return dst, fmt.Errorf("%w: track %d is %s, and ADTS is for AAC", ErrUnsupportedCodec, track.ID, track.Codec)
+		return dst, fmt.Errorf("%w: track %d is %s, and ADTS is for AAC", ErrUnsupportedCodec, track.ID, mux.CodecName(track))
 	}
 	adts, err := mux.NewADTS(track.Config)
 	if err != nil {

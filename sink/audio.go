@@ -80,7 +80,7 @@ func (a *Audio) adopt(track *media.Track) (err error) {
 		adts, err = mux.NewADTS(track.Config)
 	}
 	if err != nil {
-		return fmt.Errorf("%w: track %d is %s: %w", ErrUnsupportedCodec, track.ID, track.Codec, err)
+		return fmt.Errorf("%w: track %d is %s: %w", ErrUnsupportedCodec, track.ID, mux.CodecName(track), err)
 	}
 	a.source, a.adts, a.state.TrackID = track, adts, new(track.ID)
 	return a.err()

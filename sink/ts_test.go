@@ -72,6 +72,8 @@ func TestTSRefusesOtherCodecs(t *testing.T) {
 		require.NoError(t, out.Close())
 		assert.Empty(t, file.data)
 	}
+	alac := media.Track{ID: 2, Kind: media.Audio, Codec: media.Unknown, Timescale: 1000, SampleEntry: []byte("\x00\x00\x00\x08alac")}
+	assert.ErrorContains(t, sink.NewTS(&memFile{}).SetTracks([]media.Track{alac}), `track 2 is "alac"`)
 }
 
 func TestTSKeepsTimesAndLanguages(t *testing.T) {

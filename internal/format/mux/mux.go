@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"strconv"
 
 	"golang.org/x/text/language"
 
+	"github.com/hlsplay/hlsplay/internal/format/box"
 	"github.com/hlsplay/hlsplay/media"
 )
 
@@ -47,6 +49,17 @@ func Language(tag string) string {
 	parsed, _ := language.Parse(tag) // a tag with a bad ending still gives its language
 	base, _, _ := parsed.Raw()
 	return base.ISO3()
+}
+
+// CodecName names a track's codec for a message, even if that is [media.Unknown].
+func CodecName(t *media.Track) string {
+	if t.Elementary != nil {
+		return t.Elementary.Format
+	}
+	if entry, ok := box.Read(t.SampleEntry); ok && t.Codec == media.Unknown {
+		return strconv.Quote(entry.Type.String())
+	}
+	return string(t.Codec)
 }
 
 // CheckTrack rejects a track whose times have no meaning.

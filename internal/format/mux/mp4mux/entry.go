@@ -177,12 +177,12 @@ func checkChange(from, to *media.Track) error {
 	switch {
 	case from.Kind == to.Kind && (to.Kind == media.Subtitle || from.SameFormat(to)):
 		return nil
-	case from.Kind != to.Kind || from.Codec != to.Codec:
-		return fmt.Errorf("%w: track %d goes from %s to %s", mux.ErrFormatChange, to.ID, from.Codec, to.Codec)
+	case from.Kind != to.Kind || mux.CodecName(from) != mux.CodecName(to):
+		return fmt.Errorf("%w: track %d goes from %s to %s", mux.ErrFormatChange, to.ID, mux.CodecName(from), mux.CodecName(to))
 	case matrix(from) != matrix(to):
 		return fmt.Errorf("%w: video track %d is turned or mirrored anew", mux.ErrFormatChange, to.ID)
 	case !decodesAcross(from, to):
-		return fmt.Errorf("%w: %s track %d goes from %s to %s", mux.ErrFormatChange, to.Codec, to.ID, describe(from), describe(to))
+		return fmt.Errorf("%w: %s track %d goes from %s to %s", mux.ErrFormatChange, mux.CodecName(to), to.ID, describe(from), describe(to))
 	}
 	return nil
 }

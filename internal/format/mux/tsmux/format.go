@@ -49,7 +49,7 @@ func newFormat(t *media.Track) (format, error) {
 	}
 	f, err := codecFormat(t)
 	if err != nil {
-		return f, fmt.Errorf("%w: track %d is %s: %w", mux.ErrUnsupportedCodec, t.ID, t.Codec, err)
+		return f, fmt.Errorf("%w: track %d is %s: %w", mux.ErrUnsupportedCodec, t.ID, mux.CodecName(t), err)
 	}
 	if language := mux.Language(t.Language); (language != "und" || audioType(t) != 0) && t.Kind == media.Audio && t.Elementary == nil {
 		f.descriptors += "\x0a\x04" + language + string([]byte{audioType(t)})
