@@ -110,6 +110,20 @@ func TestTSKeepsDataStreamsWithTheirDescriptors(t *testing.T) {
 	}
 }
 
+func TestTSKeepsTeletextUnitsWithinPackets(t *testing.T) {
+	const unitSize = 46
+	track := &media.Track{ID: 1, Kind: media.Metadata, Codec: media.Unknown, Timescale: 90000, Elementary: &media.ElementaryStream{
+		Type: 6, ID: 0xbd, Descriptors: []byte("\x52\x01\x07\x56\x05fra\x09\x00"),
+	}}
+	unit := append([]byte{3, unitSize - 2}, make([]byte, unitSize-2)...)
+	file := writeTS(t, []media.Sample{{Track: track, Data: append([]byte{0x10}, bytes.Repeat(unit, 7)...)}})
+	packets := drain(t, astits.NewDemuxer(t.Context(), bytes.NewReader(file)).NextPacket)[2:] // after the PAT and PMT
+	require.Len(t, packets, 2)
+	assert.EqualValues(t, 0x24, packets[0].Payload[8], "PES_header_data_length")
+	assert.Equal(t, bytes.Repeat(unit, 3), packets[0].Payload[unitSize:])
+	assert.Equal(t, bytes.Repeat(unit, 4), packets[1].Payload)
+}
+
 func TestTSMeetsTheIntervalsOfTR101290(t *testing.T) {
 	t.Parallel()
 	slow := slices.DeleteFunc(encode(t, h264Small).at(1, 0), func(s media.Sample) bool { return !s.Flags.Has(media.Keyframe) })

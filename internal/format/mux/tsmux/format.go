@@ -26,6 +26,8 @@ const startCode = "\x00\x00\x00\x01"
 type format struct {
 	streamType, streamID byte
 	descriptors          string
+	// headerDataSize is the PES_header_data_length that the codec demands, or 0.
+	headerDataSize int
 
 	delimiter string // video: the access unit delimiter that TS demands
 	sets      []byte // video: the parameter sets, behind start codes
@@ -115,9 +117,23 @@ func privateFormat(t *media.Track) (format, error) {
 	case t.Codec == media.PCMU:
 		return format{streamType: 0x91, streamID: audioStream}, nil
 	case stream != nil:
-		return format{streamType: stream.Type, streamID: stream.ID, descriptors: string(stream.Descriptors)}, nil
+		return format{streamType: stream.Type, streamID: stream.ID, descriptors: string(stream.Descriptors),
+			headerDataSize: headerDataSize(stream.Descriptors)}, nil
 	}
 	return format{}, errors.New("MPEG-TS has no place for it; MP4 has")
+}
+
+// headerDataSize returns the PES_header_data_length of teletext and VBI data, and
+// 0 for other streams. With it, no data unit straddles two transport packets, on
+// which receivers rely (ETSI EN 300 472 and EN 301 775).
+func headerDataSize(descriptors []byte) int {
+	const vbiData, vbiTeletext, teletext = 0x45, 0x46, 0x56
+	for rest := descriptors; len(rest) >= 2; rest = rest[min(2+int(rest[1]), len(rest)):] {
+		if tag := rest[0]; tag == vbiData || tag == vbiTeletext || tag == teletext {
+			return teletextHeaderDataSize
+		}
+	}
+	return 0
 }
 
 // vorbisMappings are the mapping family, stream counts and channel order that

@@ -18,10 +18,12 @@ const (
 	randomAccess  = 0x40
 	hasPCR        = 0x10
 
-	timeMask = 1<<33 - 1
+	timeMask               = 1<<33 - 1
+	teletextHeaderDataSize = 0x24
+	// pesHeaderRoom fits the longest PES header, which is that of teletext.
+	pesHeaderRoom = 9 + teletextHeaderDataSize
 	// maxPESPayload fits a PES packet that states its length and has a PTS.
 	maxPESPayload = 1<<16 - 1 - 8
-	pesHeaderRoom = 19
 )
 
 var be = binary.BigEndian
@@ -89,20 +91,24 @@ func (c *channel) appendField(out []byte, field adaptation) []byte {
 }
 
 // appendPESHeader appends the header of a PES packet with size bytes of payload.
-func appendPESHeader(out []byte, streamID byte, size int, pts, dts int64) []byte {
+func (f *format) appendPESHeader(out []byte, size int, pts, dts int64) []byte {
 	const aligned, ptsOnly, ptsAndDTS = 0x84, 2, 3
 	prefix, timesSize := byte(ptsOnly), 5
 	if dts != pts {
 		prefix, timesSize = ptsAndDTS, 10
 	}
-	length := 3 + timesSize + size
+	dataSize := max(timesSize, f.headerDataSize)
+	length := 3 + dataSize + size
 	if length >= 1<<16 {
 		length = 0 // only video may leave it open
 	}
-	out = append(be.AppendUint16(append(out, 0, 0, 1, streamID), uint16(length)), aligned, prefix<<6, byte(timesSize))
+	out = append(be.AppendUint16(append(out, 0, 0, 1, f.streamID), uint16(length)), aligned, prefix<<6, byte(dataSize))
 	out = appendTime(out, prefix, pts)
 	if dts != pts {
 		out = appendTime(out, 1, dts)
+	}
+	for range dataSize - timesSize {
+		out = append(out, 0xff)
 	}
 	return out
 }

@@ -264,7 +264,7 @@ func (w *Writer) writeData(s *stream, in *media.Sample) {
 	}
 	s.Cursor.Advance(max(pts, s.Cursor.Last))
 	w.writeTables(false)
-	first := min(len(in.Data), maxPESPayload)
+	first := min(len(in.Data), maxPESPayload-s.format.headerDataSize)
 	switch s.format.streamID {
 	case sectionStream:
 		w.buffer = s.appendUnit(w.buffer, adaptation{}, nil, ts.Stuff(append([]byte{0}, in.Data...)))
@@ -284,7 +284,7 @@ func (w *Writer) writeData(s *stream, in *media.Sample) {
 
 func (w *Writer) writePES(s *stream, field adaptation, payload []byte, pts, dts int64) {
 	var room [pesHeaderRoom]byte
-	header := appendPESHeader(room[:0], s.format.streamID, len(payload), pts, dts)
+	header := s.format.appendPESHeader(room[:0], len(payload), pts, dts)
 	w.buffer = s.appendUnit(w.buffer, field, header, payload)
 }
 
