@@ -56,6 +56,16 @@ func TestStreamsGoOnAfterASeekBack(t *testing.T) {
 	}
 }
 
+func TestTSGoesOnAfterASeekBackToAnotherCodec(t *testing.T) {
+	before, after := encode(t, h264Small).at(1, time.Hour), encode(t, h265Small).at(1, time.Minute)
+	after[0].Flags |= media.Discontinuity
+	starts := map[media.Codec]time.Duration{}
+	for _, s := range slices.Backward(demuxTS(t, writeTS(t, slices.Concat(before, after)))) {
+		starts[s.Track.Codec] = s.Time()
+	}
+	assert.InDelta(t, 2.1, (starts[media.H265] - starts[media.H264]).Seconds(), 0.1)
+}
+
 func TestTSResumesAfterASeekBack(t *testing.T) {
 	t.Parallel()
 	before, after := afterSeek(t, time.Hour), afterSeek(t, time.Minute)

@@ -50,6 +50,17 @@ func (w *Writer) find(t *media.Track) *stream {
 	return nil
 }
 
+// trackCursor returns how far the track of s has come, in any of its codecs.
+func (w *Writer) trackCursor(s *stream) mux.Cursor {
+	latest := &s.Cursor
+	for _, other := range w.state.Streams {
+		if other.ID == s.ID && other.Cursor.Started && (!latest.Started || other.Cursor.Last > latest.Last) {
+			latest = &other.Cursor
+		}
+	}
+	return *latest
+}
+
 // check tells whether the stream can take all the tracks. It changes nothing.
 func (w *Writer) check(tracks ...media.Track) error {
 	count, size := len(w.state.Streams), 0

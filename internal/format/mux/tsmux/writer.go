@@ -129,7 +129,7 @@ func (w *Writer) WriteSample(in media.Sample) error {
 		}
 		s = w.list(in.Track)
 	}
-	w.state.Rewinds.Apply(&in, s.Cursor, ticks(&in, in.DTS), clockRate)
+	w.state.Rewinds.Apply(&in, w.trackCursor(s), ticks(&in, in.DTS), clockRate)
 	if in.Track.Kind != media.Video && in.Track.Kind != media.Audio {
 		w.writeData(s, &in)
 	} else if err := w.writeMedia(s, &in); err != nil {
