@@ -20,7 +20,7 @@ func TestSubtitleFiles(t *testing.T) {
 	german.Track = &media.Track{ID: 1, Kind: media.Subtitle, Codec: media.WebVTT, Timescale: 1000, Language: "de"}
 	samples := []media.Sample{
 		german, cue(0, 500, "before"), cue(600, 2000, "cut"), cue(2000, 4000, "cut"), placed,
-		cue(2500, 2600, "late"), cue(6000, 7000, " \n"), cue(108_001_000, 108_002_000, "two\n\nlines"),
+		cue(2500, 2600, "late"), cue(6000, 7000, " \n"), cue(7000, 8000, "<i> </i>"), cue(108_001_000, 108_002_000, "two\n\nlines"),
 	}
 	var known bool
 	options := sink.SubtitleOptions{

@@ -57,7 +57,7 @@ type Queue struct {
 
 // Add takes a cue, or extends an identical one that it touches.
 func (q *Queue) Add(cue Cue) {
-	if cue.End <= cue.Start || strings.TrimSpace(cue.Text) == "" {
+	if cue.End <= cue.Start || isBlank(cue.Text) {
 		return // it would never be seen
 	}
 	for i := range q.Held {

@@ -37,6 +37,16 @@ func Spans(text string) iter.Seq2[string, Style] {
 	}
 }
 
+// isBlank reports whether cue text has only tags and white space.
+func isBlank(text string) bool {
+	for words := range Spans(text) {
+		if strings.TrimSpace(words) != "" {
+			return false
+		}
+	}
+	return true
+}
+
 func styleOf(tag string) Style {
 	switch tag {
 	case "b":
