@@ -12,6 +12,7 @@ import (
 
 func TestAppendADTS(t *testing.T) {
 	t.Parallel()
+	var pairs framePairs
 	for _, recipe := range []string{aacStereo, aacMono, aacQuad} {
 		source := encode(t, recipe)
 		var framed []byte
@@ -20,9 +21,9 @@ func TestAppendADTS(t *testing.T) {
 			framed, err = sink.AppendADTS(framed, sample)
 			require.NoError(t, err)
 		}
-		frames := decode(t, source.file, framed)
-		assert.Equal(t, frames[0], frames[1], recipe)
+		pairs.add(recipe, source.file, framed)
 	}
+	pairs.check(t)
 }
 
 func TestAppendADTSRefusesWhatItCannotFrame(t *testing.T) {

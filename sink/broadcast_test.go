@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/internal/format/demux/mpegts"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/sink"
@@ -25,56 +24,51 @@ func demuxTS(tb testing.TB, file []byte) []media.Sample {
 	return interleave(demuxAll(tb, demuxer, file))
 }
 
-func encodeTS(tb testing.TB, recipe string) []byte {
-	tb.Helper()
-	return testtool.Run(tb, "", "ffmpeg", strings.Fields("-v error -f lavfi -i "+recipe+" -t 1 -strict -2 -f mpegts -")...)
-}
-
-func savedMP4(tb testing.TB, samples []media.Sample) []byte {
-	tb.Helper()
-	var file memFile
-	writeAll(tb, sink.NewMP4(&file, sink.MP4Options{}), samples)
-	return file.data
-}
+// inTS is ffmpeg's options for a second of MPEG-TS.
+const inTS = "-t 1 -f mpegts"
 
 func TestBroadcastCodecsDecodeAsTheirSource(t *testing.T) {
 	t.Parallel()
-	for recipe, inMP4 := range map[string]bool{
-		"testsrc2=s=160x96:r=25 -c:v mpeg2video -bf 2":   true,
-		"testsrc2=s=160x96:r=25 -c:v mpeg1video":         true,
-		"sine=r=48000 -ac 2 -c:a aac -mpegts_flags latm": true,
-		"testsrc2=s=160x96:r=25 -c:v mpeg4 -bf 2":        false,
-		"sine=r=48000 -ac 2 -c:a dca":                    false,
-		"sine=r=48000 -ac 2 -c:a s302m":                  false,
-	} {
-		source := encodeTS(t, recipe)
-		samples := demuxTS(t, source)
-		files := [][]byte{source, writeTS(t, samples)}
-		if inMP4 {
-			files = append(files, savedMP4(t, samples))
-		} else {
-			err := sink.NewMP4(&memFile{}, sink.MP4Options{}).WriteSample(samples[0])
-			assert.ErrorIs(t, err, sink.ErrUnsupportedCodec, recipe)
-			assert.ErrorContains(t, err, "MPEG-TS has", recipe)
-		}
-		frames := decode(t, files...)
-		require.NotEmpty(t, frames[0])
-		for _, got := range frames[1:] {
-			assert.Equal(t, frames[0], got, recipe)
-		}
+	read := []string{
+		"testsrc2=s=160x96:r=25 -c:v mpeg2video -bf 2",
+		"testsrc2=s=160x96:r=25 -c:v mpeg1video",
+		"sine=r=48000 -ac 2 -c:a aac -aac_coder fast -mpegts_flags latm",
 	}
+	unread := []string{"testsrc2=s=160x96:r=25 -c:v mpeg4 -bf 2", "sine=r=48000 -ac 2 -c:a dca", "sine=r=48000 -ac 2 -c:a s302m"}
+	recipes := slices.Concat(read, unread)
+	var pairs framePairs
+	for i, source := range encodeAll(t, inTS, recipes...) {
+		samples := demuxTS(t, source)
+		pairs.add("TS of "+recipes[i], source, writeTS(t, samples))
+		if i < len(read) {
+			pairs.add("MP4 of "+recipes[i], source, closedMP4(t, samples))
+			continue
+		}
+		err := sink.NewMP4(&memFile{}, sink.MP4Options{}).WriteSample(samples[0])
+		assert.ErrorIs(t, err, sink.ErrUnsupportedCodec, recipes[i])
+		assert.ErrorContains(t, err, "MPEG-TS has", recipes[i])
+	}
+	pairs.check(t)
 }
 
 func TestG711(t *testing.T) {
 	t.Parallel()
+	sound := make([]byte, 8000)
+	for i := range sound {
+		sound[i] = byte(i)
+	}
 	for codec, format := range map[media.Codec]string{media.PCMA: "alaw", media.PCMU: "mulaw"} {
-		sound := testtool.Run(t, "", "ffmpeg", strings.Fields("-v error -f lavfi -i sine=r=8000:d=1 -f "+format+" -")...)
 		track := &media.Track{ID: 1, Kind: media.Audio, Codec: codec, Timescale: 8000, SampleRate: 8000, Channels: 1}
 		var samples []media.Sample
 		for at := int64(0); at < 8000; at += 320 {
 			samples = append(samples, media.Sample{Track: track, DTS: at, PTS: at, Duration: 320, Flags: media.Keyframe, Data: sound[at : at+320]})
 		}
-		assert.True(t, ffmpeg(t, sound, "-f "+format+" -ar 8000 -i -f s16le -") == ffmpeg(t, savedMP4(t, samples), "-i -f s16le -"), codec)
+		// Decoding and encoding again by the same law keeps each code, but for mu-law's second zero.
+		want := sound
+		if codec == media.PCMU {
+			want = bytes.ReplaceAll(sound, []byte{0x7f}, []byte{0xff})
+		}
+		assert.True(t, string(want) == ffmpeg(t, closedMP4(t, samples), "-i -ar 8000 -ac 1 -f "+format+" -"), codec)
 		var again []byte
 		for _, s := range demuxTS(t, writeTS(t, samples)) {
 			require.Equal(t, codec, s.Track.Codec)
@@ -158,9 +152,10 @@ func TestMP4KeepsHowATrackIsShown(t *testing.T) {
 	source = bytes.Replace(source, []byte("pasp"), []byte("vexu"), 1)
 	const rotation = "-i -show_entries stream_side_data=rotation -of csv=p=0"
 	turned := demuxMP4(t, source)
-	saved := savedMP4(t, turned)
-	assert.Contains(t, judge(t, "ffprobe", source, rotation), "90")
-	assert.Equal(t, judge(t, "ffprobe", source, rotation), judge(t, "ffprobe", saved, rotation))
+	saved := closedMP4(t, turned)
+	want := judge(t, "ffprobe", source, rotation)
+	assert.Contains(t, want, "90")
+	assert.Equal(t, want, judge(t, "ffprobe", saved, rotation))
 	assert.Contains(t, string(saved[len(saved)-2000:]), "vexu")
 
 	out := sink.NewMP4(&memFile{}, sink.MP4Options{})
@@ -168,14 +163,14 @@ func TestMP4KeepsHowATrackIsShown(t *testing.T) {
 	assert.ErrorIs(t, out.WriteSample(encode(t, h264Small).at(turned[0].Track.ID, time.Second)[0]), sink.ErrFormatChange)
 
 	sound := bytes.Replace(encode(t, aacStereo).file, []byte("btrt"), []byte("SA3D"), 1)
-	assert.Contains(t, string(savedMP4(t, demuxMP4(t, sound))), "SA3D")
+	assert.Contains(t, string(closedMP4(t, demuxMP4(t, sound))), "SA3D")
 }
 
 func TestRolesReachBothContainers(t *testing.T) {
 	t.Parallel()
-	samples := demuxTS(t, encodeTS(t, "sine -c:a aac -metadata:s language=eng -disposition:a visual_impaired"))
+	samples := demuxTS(t, encodeAll(t, inTS, "sine -c:a aac -aac_coder fast -metadata:s language=eng -disposition:a visual_impaired")[0])
 	require.Equal(t, []string{"description"}, samples[0].Track.Roles)
-	for _, file := range [][]byte{writeTS(t, samples), savedMP4(t, samples)} {
+	for _, file := range [][]byte{writeTS(t, samples), closedMP4(t, samples)} {
 		assert.Contains(t, judge(t, "ffprobe", file, "-i -show_entries stream_disposition=visual_impaired"), "visual_impaired=1")
 	}
 }
@@ -194,6 +189,7 @@ func TestAV1HasItsBrandAndResumes(t *testing.T) {
 
 func TestAudioFileDecodesAsItsSourceAndResumes(t *testing.T) {
 	t.Parallel()
+	var pairs framePairs
 	for _, recipe := range []string{aacStereo, aacQuad, mp3Mono, ac3Six, eac3Mono} {
 		source := encode(t, recipe)
 		var file memFile
@@ -207,8 +203,8 @@ func TestAudioFileDecodesAsItsSourceAndResumes(t *testing.T) {
 		out, err := sink.ResumeAudio(&file, state)
 		require.NoError(t, err)
 		writeAll(t, out, source.samples[10:])
-		frames := decode(t, source.file, file.data)
-		assert.Equal(t, frames[0], frames[1], recipe)
+		pairs.add(recipe, source.file, file.data)
 	}
+	pairs.check(t)
 	assert.ErrorIs(t, sink.NewAudio(&memFile{}, media.MP3).WriteSample(encode(t, aacStereo).samples[0]), sink.ErrUnsupportedCodec)
 }

@@ -3,6 +3,7 @@ package sink_test
 import (
 	"bytes"
 	"cmp"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -16,6 +17,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/internal/check/testtool"
@@ -69,9 +71,13 @@ func (f *memFile) Sync() error {
 	return nil
 }
 
-type writer interface {
+type closingSink interface {
 	media.Sink
 	io.Closer
+}
+
+type writer interface {
+	closingSink
 	Flush() error
 	State() []byte
 }
@@ -103,7 +109,7 @@ func feed(out media.Sink, samples []media.Sample, after func(i int) error) error
 }
 
 // writeAll declares the first form of every track, writes all and closes.
-func writeAll(tb testing.TB, out writer, samples []media.Sample) {
+func writeAll(tb testing.TB, out closingSink, samples []media.Sample) {
 	tb.Helper()
 	var tracks []media.Track
 	for _, s := range samples {
@@ -169,20 +175,30 @@ func encode(tb testing.TB, recipe string) clip {
 	if slices.Contains(usualRecipes, recipe) {
 		recipes = usualRecipes
 	}
+	for i, file := range encodeAll(tb, "-t 2 -movflags empty_moov+delay_moov+frag_keyframe -f mp4", recipes...) {
+		clips[recipes[i]] = clip{file, demuxMP4(tb, file)}
+	}
+	return clips[recipe]
+}
+
+// encodeAll returns a file for each recipe. output is ffmpeg's options for its
+// length and container.
+func encodeAll(tb testing.TB, output string, recipes ...string) (files [][]byte) {
+	tb.Helper()
 	var inputs, outputs string
 	for i, recipe := range recipes {
 		source, options, _ := strings.Cut(recipe, " ")
 		inputs += " -f lavfi -i " + source
-		outputs += fmt.Sprintf(" -map %d %s -t 2 -strict -2 -movflags empty_moov+delay_moov+frag_keyframe -f mp4 %[1]d", i, options)
+		outputs += fmt.Sprintf(" -map %d %s -strict -2 %s %[1]d", i, options, output)
 	}
 	dir := tb.TempDir()
 	testtool.Run(tb, dir, "ffmpeg", strings.Fields("-v error"+inputs+outputs)...)
-	for i, recipe := range recipes {
+	for i := range recipes {
 		file, err := os.ReadFile(filepath.Join(dir, strconv.Itoa(i)))
 		require.NoError(tb, err)
-		clips[recipe] = clip{file, demuxMP4(tb, file)}
+		files = append(files, file)
 	}
-	return clips[recipe]
+	return files
 }
 
 func demuxMP4(tb testing.TB, file []byte) []media.Sample {
@@ -241,9 +257,33 @@ func judge(tb testing.TB, program string, file []byte, args string) string {
 	return string(testtool.Run(tb, dir, program, strings.Fields("-v error "+strings.Replace(args+" ", "-i ", "-i in ", 1))...))
 }
 
+// decoded has the frames of each file that decode has seen, since most tests
+// compare with the same few clips.
+var decoded sync.Map
+
 // decode returns, for each file, the hash of every frame of its first track,
-// edit lists aside.
-func decode(tb testing.TB, files ...[]byte) [][]string {
+// edit lists aside. Give it all files at once, as starting ffmpeg is the main cost.
+func decode(tb testing.TB, files ...[]byte) (frames [][]string) {
+	tb.Helper()
+	var fresh [][]byte
+	for _, file := range files {
+		if _, seen := decoded.Load(sha256.Sum256(file)); !seen && !slices.ContainsFunc(fresh, func(other []byte) bool { return bytes.Equal(file, other) }) {
+			fresh = append(fresh, file)
+		}
+	}
+	if len(fresh) > 0 {
+		for i, hashes := range hashFrames(tb, fresh) {
+			decoded.Store(sha256.Sum256(fresh[i]), hashes)
+		}
+	}
+	for _, file := range files {
+		hashes, _ := decoded.Load(sha256.Sum256(file))
+		frames = append(frames, hashes.([]string))
+	}
+	return frames
+}
+
+func hashFrames(tb testing.TB, files [][]byte) [][]string {
 	tb.Helper()
 	dir := tb.TempDir()
 	var inputs, outputs string
@@ -253,7 +293,7 @@ func decode(tb testing.TB, files ...[]byte) [][]string {
 			inputs += " -ignore_editlist 1"
 		}
 		inputs += fmt.Sprintf(" -threads 1 -i %d", i)
-		outputs += fmt.Sprintf(" -map %d:0 -fps_mode passthrough -autoscale 0 -f framemd5 %[1]d.md5", i)
+		outputs += fmt.Sprintf(" -map %d:0 -fps_mode passthrough -autoscale 0 -threads 1 -f framemd5 %[1]d.md5", i)
 	}
 	testtool.Run(tb, dir, "ffmpeg", strings.Fields("-v error -xerror"+inputs+outputs)...)
 	hashes := make([][]string, len(files))
@@ -268,6 +308,24 @@ func decode(tb testing.TB, files ...[]byte) [][]string {
 		require.NotEmpty(tb, hashes[i])
 	}
 	return hashes
+}
+
+// framePairs gathers files that must decode to the frames of their sources.
+type framePairs struct {
+	names []string
+	files [][]byte // each source, and then its copy
+}
+
+func (p *framePairs) add(name string, source, written []byte) {
+	p.names, p.files = append(p.names, name), append(p.files, source, written)
+}
+
+func (p *framePairs) check(tb testing.TB) {
+	tb.Helper()
+	frames := decode(tb, p.files...)
+	for i, name := range p.names {
+		assert.Equal(tb, frames[2*i], frames[2*i+1], name)
+	}
 }
 
 type report struct {

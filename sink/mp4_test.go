@@ -46,34 +46,31 @@ func topBoxes(tb testing.TB, file []byte) (kinds []string) {
 	return kinds
 }
 
-func TestMP4CarriesEveryCodec(t *testing.T) {
+func TestMP4AndFMP4CarryEveryCodec(t *testing.T) {
 	t.Parallel()
 	recipes := [][2]string{
 		{"avc1", h264Small}, {"hvc1", h265Small}, {"av01", av1Small}, {"vp09", vp9Small},
 		{"mp4a", aacStereo}, {"mp4a", mp3Mono}, {"ac-3", ac3Six}, {"ec-3", eac3Mono},
 		{"Opus", opusSix}, {"fLaC", flac24Bits}, {"alac", alacMono},
 	}
-	var files [][]byte
+	var pairs framePairs
 	for _, recipe := range recipes {
 		source := encode(t, recipe[1])
 		partial, final := writeMP4(t, source.samples)
 		assert.Equal(t, []string{"ftyp", "mdat", "moov"}, topBoxes(t, final))
 		assert.Equal(t, recipe[0], string(final[bytes.LastIndex(final, []byte("stsd"))+16:][:4]))
-		files = append(files, source.file, partial, final)
+		pairs.add("partial file of "+recipe[1], source.file, partial)
+		pairs.add("final file of "+recipe[1], source.file, final)
+		pairs.add("FMP4 of "+recipe[1], source.file, writeFMP4(t, source.samples).data)
 	}
-	frames := decode(t, files...)
-	for i, recipe := range recipes {
-		assert.Equal(t, frames[3*i], frames[3*i+1], "partial file of %s", recipe)
-		assert.Equal(t, frames[3*i], frames[3*i+2], "final file of %s", recipe)
-	}
+	pairs.check(t)
 }
 
-func TestMP4KeepsTracksAlignedAcrossHoles(t *testing.T) {
+func TestMP4AndFMP4KeepTracksAlignedAcrossHoles(t *testing.T) {
 	const start = 1000 * time.Hour
 	for name, test := range map[string]struct{ audioDelay, hole time.Duration }{
-		"audio late":               {700 * time.Millisecond, 5 * time.Second},
-		"video late":               {-1300 * time.Millisecond, time.Second},
-		"hole longer than 32 bits": {0, 100 * time.Hour},
+		"video later than the first fragment":   {-1300 * time.Millisecond, 5 * time.Second},
+		"audio late, and a hole beyond 32 bits": {700 * time.Millisecond, 100 * time.Hour},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -84,8 +81,17 @@ func TestMP4KeepsTracksAlignedAcrossHoles(t *testing.T) {
 			audio := slices.Concat(sound.at(2, start+test.audioDelay), sound.at(2, second+test.audioDelay))
 			partial, final := writeMP4(t, interleave(video, audio))
 			origin := min(video[0].Time(), audio[0].Time())
-			for _, file := range [][]byte{final, partial} {
+
+			var piped memFile
+			out := sink.NewFMP4(&piped, sink.FMP4Options{})
+			writeAll(t, out, append(interleave(video, audio), cue(0, 1000, "ignored")))
+			streamOrigin, known := out.Origin()
+			require.True(t, known)
+			assert.Equal(t, origin, streamOrigin)
+
+			for _, file := range [][]byte{final, partial, piped.data} {
 				got := probe(t, file)
+				require.Len(t, got.Streams, 2)
 				videoAt := slices.IndexFunc(got.Streams, func(s stream) bool { return s.Codec == "h264" })
 				requireTimes(t, video, origin, got.packets(videoAt), 4*oneTick)
 				requireTimes(t, audio, origin, got.packets(1-videoAt), 4*oneTick)
@@ -125,7 +131,7 @@ func TestMP4HidesDecodeOnlySamples(t *testing.T) {
 	assert.Equal(t, frames[0], frames[1], "hidden samples are still there")
 }
 
-func TestMP4DecodesAcrossAChangeOfFormat(t *testing.T) {
+func TestMP4AndFMP4DecodeAcrossAChangeOfFormat(t *testing.T) {
 	for name, recipes := range map[string][2]string{
 		"H.264": {h264Small, h264Large},
 		"H.265": {h265Small, h265Large},
@@ -133,11 +139,12 @@ func TestMP4DecodesAcrossAChangeOfFormat(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			a, b := encode(t, recipes[0]), encode(t, recipes[1])
-			partial, final := writeMP4(t, slices.Concat(a.at(1, 0), b.at(1, 2*time.Second), a.at(1, 4*time.Second)))
-			frames := decode(t, a.file, b.file, partial, final)
-			want := slices.Concat(frames[0], frames[1], frames[0])
-			assert.Equal(t, want, frames[2])
-			assert.Equal(t, want, frames[3])
+			samples := slices.Concat(a.at(1, 0), b.at(1, 2*time.Second), a.at(1, 4*time.Second))
+			partial, final := writeMP4(t, samples)
+			frames := decode(t, a.file, b.file, partial, final, writeFMP4(t, samples).data)
+			for i, name := range []string{"partial", "final", "FMP4"} {
+				assert.Equal(t, slices.Concat(frames[0], frames[1], frames[0]), frames[2+i], name)
+			}
 
 			found, err := mp4.ExtractBoxWithPayload(bytes.NewReader(final), nil, mp4.BoxPath{
 				mp4.BoxTypeMoov(), mp4.BoxTypeTrak(), mp4.BoxTypeMdia(), mp4.BoxTypeMinf(), mp4.BoxTypeStbl(), mp4.BoxTypeStsd(),

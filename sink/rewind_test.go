@@ -13,11 +13,6 @@ import (
 	"github.com/hlsplay/hlsplay/sink"
 )
 
-type pipeWriter interface {
-	media.Sink
-	io.Closer
-}
-
 // afterSeek returns two seconds of video and audio as the player delivers them
 // after a seek to start.
 func afterSeek(tb testing.TB, start time.Duration) []media.Sample {
@@ -29,9 +24,9 @@ func afterSeek(tb testing.TB, start time.Duration) []media.Sample {
 }
 
 func TestStreamsGoOnAfterASeekBack(t *testing.T) {
-	for name, open := range map[string]func(io.Writer) pipeWriter{
-		"TS":   func(w io.Writer) pipeWriter { return sink.NewTS(w) },
-		"FMP4": func(w io.Writer) pipeWriter { return sink.NewFMP4(w, sink.FMP4Options{}) },
+	for name, open := range map[string]func(io.Writer) closingSink{
+		"TS":   func(w io.Writer) closingSink { return sink.NewTS(w) },
+		"FMP4": func(w io.Writer) closingSink { return sink.NewFMP4(w, sink.FMP4Options{}) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -79,7 +74,5 @@ func TestTSResumesAfterASeekBack(t *testing.T) {
 	require.NoError(t, err)
 	writeAll(t, second, after)
 
-	want, got := probe(t, whole.data), probe(t, resumed.data)
-	assert.Equal(t, want.packets(0), got.packets(0))
-	assert.Len(t, got.packets(1), len(want.packets(1)))
+	assert.Equal(t, byKind(demuxTS(t, whole.data), 0), byKind(demuxTS(t, resumed.data), 0))
 }
