@@ -45,12 +45,18 @@ func readVideo(t *testing.T, codec media.Codec, stream []byte) (samples []media.
 	return samples, track
 }
 
+// plainVideo has what ffmpeg has encoded in each codec. No test here is parallel.
+var plainVideo = map[media.Codec][]byte{}
+
 // encode returns video with B-frames that carries a script.
 func encode(t *testing.T, codec media.Codec, s script) []byte {
 	t.Helper()
-	encoder := map[media.Codec]string{media.H264: "libx264", media.H265: "libx265"}[codec]
-	samples, track := readVideo(t, codec, testtool.Run(t, "", "ffmpeg", "-f", "lavfi", "-i", "color=s=64x64:r=25:d=8",
-		"-c:v", encoder, "-bf", "3", "-f", "mpegts", "-"))
+	if plainVideo[codec] == nil {
+		encoder := map[media.Codec]string{media.H264: "libx264", media.H265: "libx265"}[codec]
+		plainVideo[codec] = testtool.Run(t, "", "ffmpeg", "-f", "lavfi", "-i", "color=s=64x64:r=25:d=6",
+			"-c:v", encoder, "-preset", "superfast", "-bf", "3", "-f", "mpegts", "-")
+	}
+	samples, track := readVideo(t, codec, plainVideo[codec])
 	require.True(t, slices.ContainsFunc(samples, func(s media.Sample) bool { return s.Time()-s.DecodeTime() > 2*frame }), "not reordered")
 
 	var stream bytes.Buffer
