@@ -34,7 +34,7 @@ func (c Cue) Name() string {
 	return "CC" + strconv.Itoa(c.Channel)
 }
 
-// Decoder decodes the channels CC1 to CC4. The zero value is ready to use.
+// Decoder turns caption data into cues. The zero value decodes the channels CC1 to CC4.
 type Decoder struct {
 	// Services makes it decode the services of CEA-708 too.
 	Services bool
@@ -44,15 +44,12 @@ type Decoder struct {
 	fields  [2]field
 }
 
-// pair is two bytes of one field, with their parity bits.
+// pair is the two data bytes of a triplet. Those of CEA-608 have their parity bits.
 type pair struct {
 	pts           time.Duration
-	field         uint8 // cc_type, which is 2 or 3 for CEA-708
+	ccType        uint8 // the field, 0 or 1, for CEA-608; 2 or 3 for CEA-708
 	first, second byte
 }
-
-// New returns a new Decoder.
-func New() *Decoder { return new(Decoder) }
 
 // Push takes the triplets of one picture, and does not keep the slice. Pictures
 // come in decode order.
@@ -107,24 +104,24 @@ func (d *Decoder) due(by time.Duration) int {
 
 func (d *Decoder) decode(count int) {
 	for _, p := range d.waiting[:count] {
-		if p.field&dtvccBit != 0 {
+		if p.ccType&dtvccBit != 0 {
 			d.dtvcc.decode(p)
 		} else {
-			d.fields[p.field].decode(p)
+			d.fields[p.ccType].decode(p)
 		}
 	}
 	d.waiting = slices.Delete(d.waiting, 0, count)
 }
 
 // collect takes the cues of every channel and service. See [screen.take].
-func (d *Decoder) collect(until time.Duration, forGood bool) []Cue {
+func (d *Decoder) collect(until time.Duration, atEnd bool) []Cue {
 	var cues []Cue
 	for f := range d.fields {
 		for i, c := range d.fields[f].channels {
 			if c == nil {
 				continue
 			}
-			for _, cue := range c.screen.take(until, forGood) {
+			for _, cue := range c.screen.take(until, atEnd) {
 				cues = append(cues, Cue{Channel: 2*f + i + 1, Cue: cue})
 			}
 		}
@@ -133,7 +130,7 @@ func (d *Decoder) collect(until time.Duration, forGood bool) []Cue {
 		if s == nil {
 			continue
 		}
-		for _, cue := range s.screen.take(until, forGood) {
+		for _, cue := range s.screen.take(until, atEnd) {
 			cues = append(cues, Cue{Service: i + 1, Cue: cue})
 		}
 	}

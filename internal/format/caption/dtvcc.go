@@ -17,7 +17,7 @@ type dtvcc struct {
 
 func (d *dtvcc) decode(p pair) {
 	const packetStart, sizeMask, longest = 3, 0x3f, 128
-	if p.field == packetStart {
+	if p.ccType == packetStart {
 		d.endPacket(p.pts) // Some encoders overstate the size.
 	} else if len(d.packet) == 0 {
 		return

@@ -42,7 +42,7 @@ func (f *field) decode(p pair) {
 			f.repeat = [2]byte{first, second}
 			f.address(first).control(p.pts, first&^channelBit, second)
 		}
-	case first != 0 && first < 0x10 && p.field == 1:
+	case first != 0 && first < 0x10 && p.ccType == 1:
 		f.current = nil // XDS, until a control code resumes a channel
 	case f.current != nil:
 		for _, b := range [...]byte{p.first, p.second} {

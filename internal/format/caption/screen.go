@@ -64,11 +64,11 @@ func (s *screen[M]) change(now time.Duration, edit func(*M)) {
 	s.show(now)
 }
 
-// take cuts the cue in progress at until, or ends it there for good, and returns
-// the cues that have ended.
-func (s *screen[M]) take(until time.Duration, forGood bool) (ended []text.Cue) {
+// take ends the cue in progress at until, and returns the cues that have ended.
+// A copy of that cue goes on, unless the stream is at its end.
+func (s *screen[M]) take(until time.Duration, atEnd bool) (ended []text.Cue) {
 	var blank M
-	if forGood {
+	if atEnd {
 		s.replace(until, blank)
 	} else {
 		s.cut(until)

@@ -53,7 +53,7 @@ func push(d *caption.Decoder, pictures [][]byte, from, to int) {
 }
 
 func decode(pictures [][]byte) []caption.Cue {
-	d := caption.New()
+	d := new(caption.Decoder)
 	push(d, pictures, 0, len(pictures))
 	return d.Flush(at(len(pictures)))
 }

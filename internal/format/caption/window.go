@@ -16,15 +16,9 @@ type windows [8]*window
 type window struct {
 	definition  [6]byte // the parameters of DefineWindow
 	visible     bool
-	cells       [windowRows][windowColumns]penned
+	cells       [windowRows][windowColumns]cell
 	row, column int
 	pen         text.Style
-}
-
-// penned is a character, or 0 for none.
-type penned struct {
-	char  rune
-	style text.Style
 }
 
 func definesVisible(definition [6]byte) bool { return definition[0]&0x20 != 0 }
@@ -68,14 +62,14 @@ func (w *window) setPen(attributes byte) {
 	}
 }
 
-// write prints a character, or for 0 rubs out the last.
+// write prints a character. Zero stands for a backspace.
 func (w *window) write(char rune) {
 	switch {
 	case char == 0 && w.column > 0:
 		w.column--
-		w.cells[w.row][w.column] = penned{}
+		w.cells[w.row][w.column] = cell{}
 	case char != 0 && w.column < windowColumns:
-		w.cells[w.row][w.column] = penned{char, w.pen}
+		w.cells[w.row][w.column] = cell{char, w.pen}
 		w.column++
 	}
 }
@@ -106,7 +100,7 @@ func (w *window) top() float64 {
 	}
 	anchorRow := min(int(w.definition[3]>>4)/3, 2) // top, middle or bottom
 	line -= float64(anchorRow*rowLines*w.rows()) / 2
-	return 10 + 80*min(max(line, 0), gridLines-rowLines)/gridLines
+	return gridMargin + gridSize*min(max(line, 0), gridLines-rowLines)/gridLines
 }
 
 // render returns the text of the visible windows from the top down, and settings
@@ -118,12 +112,12 @@ func (all *windows) render() (content, settings string) {
 	for _, w := range shown {
 		for row := range w.rows() {
 			for _, c := range w.cells[row] {
-				if c.char == 0 || c.char == ' ' {
+				if c.isBlank() {
 					cue.Space()
 					continue
 				}
 				if cue.Add(c.char, c.style); settings == "" {
-					settings = "line:" + text.Percent(w.top()+float64(row)*80/15)
+					settings = "line:" + text.Percent(w.top()+float64(row)*gridSize/rowCount)
 				}
 			}
 			cue.Break()
