@@ -23,7 +23,7 @@ func Frames(tag []byte) ([]Frame, error) {
 		return nil, fmt.Errorf("ID3 tag of %d bytes is cut short at %d", size, len(tag))
 	}
 	version, flags := tag[3], tag[5]
-	rest := frames(tag)
+	rest := frameArea(tag)
 	if version == 2 {
 		if flags&extendedHeader != 0 { // In version 2.2, this flag means compression.
 			return nil, errors.New("ID3 tag is compressed")
@@ -60,15 +60,7 @@ func frameBounds(data []byte, version byte) (id string, end int, ok bool) {
 	if len(data) < headerSize || slices.ContainsFunc(data[:idSize], notInID) {
 		return "", 0, false
 	}
-	var size int64
-	for _, b := range data[idSize : 2*idSize] {
-		size = size<<8 | int64(b)
-	}
-	if version == 4 {
-		if safe, isSafe := syncsafe(data[idSize:]); isSafe { // see frameSize
-			size = int64(safe)
-		}
-	}
+	size := bodySize(data[idSize:2*idSize], version)
 	return string(data[:idSize]), headerSize + int(size), size <= int64(len(data)-headerSize)
 }
 

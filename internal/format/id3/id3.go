@@ -61,12 +61,12 @@ func Summarize(tag []byte) (s Summary) {
 		return Summary{HasOther: true}
 	}
 	version, flags := tag[3], tag[5]
-	for rest := frames(tag); len(rest) > 0 && rest[0] != 0; {
+	for rest := frameArea(tag); len(rest) > 0 && rest[0] != 0; {
 		if len(rest) < HeaderSize {
 			s.HasOther = true
 			break
 		}
-		end := HeaderSize + frameSize(rest, version)
+		end := min(HeaderSize+bodySize(rest[4:8], version), int64(len(rest)))
 		if string(rest[:4]) == "PRIV" {
 			s.readPrivate(frameBody(rest[:end], version, flags))
 		} else {
@@ -77,8 +77,8 @@ func Summarize(tag []byte) (s Summary) {
 	return s
 }
 
-// frames returns the part of a tag that holds frames and padding.
-func frames(tag []byte) []byte {
+// frameArea returns the part of a tag that holds frames and padding.
+func frameArea(tag []byte) []byte {
 	size, _ := syncsafe(tag[6:])
 	version, flags, body := tag[3], tag[5], tag[HeaderSize:][:size]
 	if version == 3 && flags&unsynchronised != 0 {
@@ -94,14 +94,18 @@ func frames(tag []byte) []byte {
 	return body[min(skip, len(body)):]
 }
 
-// frameSize returns the size of a frame's body, at most what is there. Some
-// writers of version 2.4 use the plain integer of version 2.3.
-func frameSize(frame []byte, version byte) int {
-	room := len(frame) - HeaderSize
-	if size, ok := syncsafe(frame[4:]); ok && version == 4 {
-		return min(size, room)
+// bodySize reads the size field of a frame's header. Some writers of version 2.4
+// use the plain integer of version 2.3.
+func bodySize(field []byte, version byte) (size int64) {
+	if version == 4 {
+		if safe, ok := syncsafe(field); ok {
+			return int64(safe)
+		}
 	}
-	return int(min(int64(binary.BigEndian.Uint32(frame[4:])), int64(room)))
+	for _, b := range field {
+		size = size<<8 | int64(b)
+	}
+	return size
 }
 
 func frameBody(frame []byte, version, tagFlags byte) []byte {
