@@ -38,6 +38,10 @@ type AACConfig struct {
 	ShortFrames, Layered bool
 }
 
+// IsPlain reports whether the core is AAC Main, LC, SSR or LTP, which are the
+// object types that ADTS can name.
+func (c *AACConfig) IsPlain() bool { return c.Core >= 1 && c.Core <= lastADTSObject }
+
 // ParseAACConfig reads a configuration of any object type; mediacommon accepts
 // only three. One that is cut short gives an error, and what came before the cut.
 func ParseAACConfig(config []byte) (AACConfig, error) {
@@ -66,7 +70,7 @@ func readAACConfig(r *bitReader) (c AACConfig) {
 		}
 		r.skip(1) // extensionFlag
 		if start := *r; c.Layout == 0 {
-			if channels := readProgramConfig(r); !r.failed {
+			if channels := readProgramConfig(r, nil); !r.failed {
 				var element bitWriter
 				element.write(programConfigElement, elementIDBits)
 				element.copy(&start, start.remaining()-r.remaining())
@@ -110,35 +114,67 @@ func readSampleRate(r *bitReader) (index, rate int) {
 	return index, r.bits(24)
 }
 
-// Each element of a raw frame begins with its ID.
-const elementIDBits, programConfigElement = 3, 5
+// The IDs with which the elements of a raw frame begin (ISO 14496-3, 4.5.2.1).
+const (
+	AACSingleChannel     = 0
+	AACChannelPair       = 1
+	AACLowFrequency      = 3
+	programConfigElement = 5
+	AACEndOfFrame        = 7
 
-// readProgramConfig reads a program_config_element up to its byte alignment,
-// and returns the number of channels.
-func readProgramConfig(r *bitReader) int {
+	elementIDBits = 3
+)
+
+// AACElement names one of the audio elements of a raw frame.
+type AACElement struct{ ID, Tag int }
+
+// ProgramElements returns the audio elements that c.Program lists.
+func (c *AACConfig) ProgramElements() (elements []AACElement) {
+	r := bitReader{data: c.Program}
+	r.skip(elementIDBits)
+	readProgramConfig(&r, func(e AACElement) { elements = append(elements, e) })
+	return elements
+}
+
+// HasProgramConfig reports whether a raw frame begins with a program_config_element.
+func HasProgramConfig(frame []byte) bool {
+	return len(frame) > 0 && frame[0]>>(8-elementIDBits) == programConfigElement
+}
+
+// readProgramConfig reads a program_config_element up to its byte alignment, and
+// returns the number of channels. It gives each audio element to found, if that is set.
+func readProgramConfig(r *bitReader, found func(AACElement)) (channels int) {
 	r.skip(10)
 	elements := r.bits(4) + r.bits(4) + r.bits(4)
 	lowFrequency, data, coupling := r.bits(2), r.bits(3), r.bits(4)
 	for _, mixdownBits := range [...]int{4, 4, 3} {
 		r.skip(mixdownBits * r.bits(1))
 	}
-	channels := lowFrequency
-	for range elements {
-		channels += 1 + r.bits(1)
-		r.skip(4)
+	for i := range elements + lowFrequency {
+		id := AACLowFrequency
+		if i < elements {
+			id = r.bits(1)
+		}
+		if channels++; id == AACChannelPair {
+			channels++
+		}
+		if tag := r.bits(4); found != nil {
+			found(AACElement{id, tag})
+		}
 	}
-	r.skip(4*lowFrequency + 4*data + 5*coupling)
+	r.skip(4*data + 5*coupling)
 	return channels
 }
 
 // AACProgramConfig returns the channel layout that begins a raw frame, in the
 // form that ends an AudioSpecificConfig, or nil if the frame begins otherwise.
 func AACProgramConfig(frame []byte) []byte {
-	r := bitReader{data: frame}
-	if r.bits(elementIDBits) != programConfigElement {
+	if !HasProgramConfig(frame) {
 		return nil
 	}
-	readProgramConfig(&r)
+	r := bitReader{data: frame}
+	r.skip(elementIDBits)
+	readProgramConfig(&r, nil)
 	comment := r.data
 	if r.failed || len(comment) == 0 || len(comment) <= int(comment[0]) {
 		return nil

@@ -10,7 +10,6 @@ import (
 const (
 	adtsHeaderSize = 7
 	maxADTSSize    = 1<<13 - 1
-	programElement = 5 // the ID of a program_config_element
 )
 
 // ADTS frames raw AAC.
@@ -23,12 +22,12 @@ type ADTS struct {
 // NewADTS takes an AudioSpecificConfig. ADTS names the core of HE-AAC, and
 // decoders find the extensions in the frames.
 func NewADTS(config []byte) (ADTS, error) {
-	const lastADTSObject, explicitRate, lastLayout = 4, 15, 7
+	const explicitRate, lastLayout = 15, 7
 	c, err := codec.ParseAACConfig(config)
 	switch {
 	case err != nil:
 		return ADTS{}, fmt.Errorf("its AudioSpecificConfig is %w", err)
-	case c.Core == 0 || c.Core > lastADTSObject:
+	case !c.IsPlain():
 		return ADTS{}, fmt.Errorf("ADTS cannot name audio object type %d", c.Core)
 	case c.CoreRateIndex == explicitRate || c.Layout > lastLayout || c.ShortFrames || c.Layered:
 		return ADTS{}, errors.New("ADTS cannot name its sample rate, channels or frame length")
@@ -42,7 +41,7 @@ func (a *ADTS) MaxFrameSize() int { return maxADTSSize - adtsHeaderSize - len(a.
 // AppendFrame appends a raw frame behind its header.
 func (a *ADTS) AppendFrame(out, frame []byte) []byte {
 	program := a.program
-	if len(frame) > 0 && frame[0]>>5 == programElement {
+	if codec.HasProgramConfig(frame) {
 		program = nil
 	}
 	size := adtsHeaderSize + len(program) + len(frame)

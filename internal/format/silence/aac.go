@@ -2,13 +2,7 @@ package silence
 
 import "github.com/hlsplay/hlsplay/internal/format/codec"
 
-// The IDs of the elements of a raw_data_block (ISO 14496-3, 4.4.2.1).
-const (
-	single       = 0
-	pair         = 1
-	lowFrequency = 3
-	endOfFrame   = 7
-)
+const single, pair, lowFrequency = codec.AACSingleChannel, codec.AACChannelPair, codec.AACLowFrequency
 
 // aacLayouts gives the elements of each channelConfiguration.
 var aacLayouts = [16][]int{
@@ -24,8 +18,6 @@ var aacLayouts = [16][]int{
 	14: {single, pair, pair, lowFrequency, pair},
 }
 
-type aacElement struct{ id, tag int }
-
 // aac has one silent frame for the whole track. That of HE-AAC has no extension
 // data, which makes a decoder only raise the sample rate of the core.
 type aac struct {
@@ -34,23 +26,22 @@ type aac struct {
 }
 
 func newAAC(config []byte) Format {
-	const lastPlainObject = 4
 	c, err := codec.ParseAACConfig(config)
 	elements, rate := aacElements(c), codec.AACSampleRate(c.CoreRateIndex)
-	if err != nil || c.Core < 1 || c.Core > lastPlainObject || c.Layered || rate == 0 || len(elements) == 0 {
+	if err != nil || !c.IsPlain() || c.Layered || rate == 0 || len(elements) == 0 {
 		return nil
 	}
 	var w bitWriter
 	for _, e := range elements {
-		w.put(e.id, 3)
-		w.put(e.tag, 4)
-		if e.id == pair {
+		w.put(e.ID, 3)
+		w.put(e.Tag, 4)
+		if e.ID == pair {
 			w.zeros(1) // common_window
 			putSilentChannel(&w)
 		}
 		putSilentChannel(&w)
 	}
-	w.put(endOfFrame, 3)
+	w.put(codec.AACEndOfFrame, 3)
 	if c.ShortFrames {
 		return aac{Length{960, int64(rate)}, w.data}
 	}
@@ -64,35 +55,14 @@ func putSilentChannel(w *bitWriter) {
 	w.zeros(3)    // no pulse data, noise shaping or gain control
 }
 
-func aacElements(c codec.AACConfig) (elements []aacElement) {
+func aacElements(c codec.AACConfig) (elements []codec.AACElement) {
 	if c.Layout == 0 {
-		return programElements(c.Program)
+		return c.ProgramElements()
 	}
 	var counts [lowFrequency + 1]int
 	for _, id := range aacLayouts[c.Layout] {
-		elements = append(elements, aacElement{id, counts[id]})
+		elements = append(elements, codec.AACElement{ID: id, Tag: counts[id]})
 		counts[id]++
-	}
-	return elements
-}
-
-// programElements lists the audio elements that a program_config_element names.
-func programElements(program []byte) (elements []aacElement) {
-	at := 3 + 10 // its ID, tag, object type and sample rate
-	next := func(width int) int {
-		at += width
-		return bitsAt(program, at-width, width)
-	}
-	full, low := next(4)+next(4)+next(4), next(2)
-	next(3 + 4) // the counts of data and coupling elements
-	for _, mixdownBits := range [...]int{4, 4, 3} {
-		next(mixdownBits * next(1))
-	}
-	for range full {
-		elements = append(elements, aacElement{id: next(1), tag: next(4)})
-	}
-	for range low {
-		elements = append(elements, aacElement{lowFrequency, next(4)})
 	}
 	return elements
 }
