@@ -156,23 +156,17 @@ func (s *Stream) WriteSample(in media.Sample) error {
 	return s.err()
 }
 
-// put adds a sample to the track's run, and returns its size there. Keyframes
-// bring their parameter sets along by the rule of [Writer.writeFrame].
+// put adds a sample to the track's run, and returns its size there.
 func (t *streamTrack) put(placed sample, in *media.Sample) int {
 	switched := t.source != in.Track && !t.current.track.SameFormat(in.Track)
 	if t.source = in.Track; switched {
 		t.current, _ = newFormat(in.Track)
 		t.changed = true
 	}
-	r, at := &t.run, mux.DelimiterSize(in)
-	before := len(r.data)
-	r.data = append(r.data, in.Data[:at]...)
-	repeat := switched || placed.key && (in.Track.Codec == media.H264 || t.changed)
-	if repeat && !bytes.HasPrefix(in.Data[at:], t.current.sets) {
-		r.data = append(r.data, t.current.sets...)
-	}
-	r.data = append(r.data, in.Data[at:]...)
-	placed.size = uint32(len(r.data) - before)
+	r := &t.run
+	delimiter, sets, rest := t.current.sampleParts(in, switched, t.changed)
+	r.data = append(append(append(r.data, delimiter...), sets...), rest...)
+	placed.size = uint32(len(delimiter) + len(sets) + len(rest))
 	r.add(placed)
 	t.Cursor.Advance(placed.dts)
 	return int(placed.size)

@@ -1,6 +1,7 @@
 package mp4mux
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"strings"
@@ -50,6 +51,22 @@ func newFormat(t *media.Track) (format, error) {
 		f.sets = f.sets.u32(uint32(len(set))).u8(set...)
 	}
 	return f, err
+}
+
+// sampleParts returns the bytes to store for a sample in this format, to be joined.
+// switched tells that it is the first since a change of format, and varies that
+// the track has had several formats.
+//
+// Players miss a change of description in a fragment or across a seek, even one
+// back to the first, so keyframes bring their parameter sets along. As hvc1
+// forbids that, H.265 does so only once it has changed.
+func (f *format) sampleParts(in *media.Sample, switched, varies bool) (delimiter, sets, rest []byte) {
+	at := mux.DelimiterSize(in)
+	repeat := switched || in.Flags.Has(media.Keyframe) && (in.Track.Codec == media.H264 || varies)
+	if !repeat || bytes.HasPrefix(in.Data[at:], f.sets) {
+		return nil, nil, in.Data
+	}
+	return in.Data[:at], f.sets, in.Data[at:]
 }
 
 func carried(t *media.Track) bool {

@@ -9,7 +9,6 @@
 package mp4mux
 
 import (
-	"bytes"
 	"fmt"
 	"time"
 
@@ -133,17 +132,8 @@ func place(t *track, in *media.Sample) (s sample, fresh bool, err error) {
 func (w *Writer) writeFrame(t *track, s sample, in *media.Sample, changed bool) {
 	shown := !in.Flags.Has(media.DecodeOnly)
 	w.clock.Observe(in, shown)
-	sets := t.formats[t.Format].sets
-	// Players miss a change of description in a fragment or across a seek, even
-	// one back to the first, so keyframes bring their parameter sets along. As
-	// hvc1 forbids that, H.265 does so only once it has changed.
-	repeat := s.key && (in.Track.Codec == media.H264 || len(t.formats) > 1)
-	at := mux.DelimiterSize(in)
-	if !repeat && !changed || bytes.HasPrefix(in.Data[at:], sets) {
-		w.put(t, s, shown, in.Data)
-		return
-	}
-	w.put(t, s, shown, in.Data[:at], sets, in.Data[at:])
+	delimiter, sets, rest := t.formats[t.Format].sampleParts(in, changed, len(t.formats) > 1)
+	w.put(t, s, shown, delimiter, sets, rest)
 }
 
 // Origin returns the presentation time that is zero in the file, once no
