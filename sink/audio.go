@@ -36,7 +36,7 @@ type audioState struct {
 }
 
 // NewAudio returns a writer for [media.AAC], [media.MP3], [media.AC3] or
-// [media.EAC3]. Audio in any other codec than that gives [ErrUnsupportedCodec].
+// [media.EAC3]. A track whose codec is not codec gives [ErrUnsupportedCodec].
 func NewAudio(w io.Writer, codec media.Codec) *Audio {
 	state := audioState{Codec: codec}
 	return &Audio{out: mux.Stream{Writer: w}, state: state, saved: mux.SealJSON(audioStateTag, state)}

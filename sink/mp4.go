@@ -48,10 +48,10 @@ func (o MP4Options) fragmentDuration() time.Duration {
 //
 // It carries every audio and video codec of package media, and subtitles as
 // 3GPP timed text; unknown audio or video from MPEG-TS gives [ErrUnsupportedCodec].
-// It ignores metadata, and leaves out a track that never has a
-// sample. Tracks may join at any time, and video may change its size and
-// parameter sets. A change of codec gives [ErrFormatChange], as does a change of
-// sample rate or channels in AAC, Opus or FLAC, or of the rotation of video.
+// It ignores metadata, and leaves out a track that never has a sample. Tracks may
+// join at any time, and video may change its size and parameter sets. A change of
+// codec gives [ErrFormatChange], as does a change of sample rate or channels in
+// AAC, Opus or FLAC, or of the rotation of video.
 //
 // Edit lists hide the decode-only samples at either end of a track. H.264
 // keyframes repeat their parameter sets, and so do those of H.265 once the sets

@@ -63,8 +63,8 @@ func (f fields) matrix(m [9]int32) fields {
 	return f
 }
 
-// brands returns the compatible brands that end ftyp. They keep their room, so
-// those that AV1 and Dolby demand take the places of old ones that no player needs.
+// brands returns the three compatible brands that end ftyp. That box cannot grow once
+// it is written, so those of AV1 and Dolby Vision replace old ones that no player needs.
 func (m movie) brands() fields {
 	av1, dolby := "iso2", "mp41"
 	for _, t := range m.tracks {

@@ -16,7 +16,7 @@ type Assignment struct {
 	Codec      media.Codec
 }
 
-// Assignments returns those made so far, oldest first.
+// Assignments returns the PIDs that have been given to tracks, oldest first.
 func (w *Writer) Assignments() (all []Assignment) {
 	for _, s := range w.state.Streams {
 		all = append(all, Assignment{int(s.PID), s.ID, s.Codec})

@@ -63,7 +63,8 @@ func newFormat(t *media.Track) (format, error) {
 	return f, nil
 }
 
-// audioType returns that of an ISO 639 language descriptor.
+// audioType returns the audio_type that a language descriptor gives for the track's
+// roles, or 0 for ordinary sound.
 func audioType(t *media.Track) byte {
 	for _, role := range t.Roles {
 		if at := slices.Index(ts.AudioRoles[:], role); at > 0 {
@@ -108,8 +109,8 @@ func codecFormat(t *media.Track) (format, error) {
 	return privateFormat(t)
 }
 
-// privateFormat is codecFormat for G.711, as cameras send it, and for streams
-// that are passed on unread.
+// privateFormat returns the format of G.711, as cameras send it, or of a stream
+// that is passed on unread.
 func privateFormat(t *media.Track) (format, error) {
 	switch stream := t.Elementary; {
 	case t.Codec == media.PCMA:

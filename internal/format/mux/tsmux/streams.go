@@ -34,6 +34,7 @@ type stream struct {
 	groupFrom, groupTo int64
 }
 
+// unknownType returns the stream type of a track that is passed on unread, or 0.
 func unknownType(t *media.Track) uint8 {
 	if t.Elementary == nil {
 		return 0

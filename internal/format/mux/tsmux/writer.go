@@ -141,6 +141,7 @@ func (w *Writer) WriteSample(in media.Sample) error {
 	return w.err()
 }
 
+// ticks converts a time of a sample to a timestamp of the stream.
 func ticks(in *media.Sample, at int64) int64 {
 	return media.Rescale(at, in.Track.Timescale, clockRate) + timeOffset
 }
