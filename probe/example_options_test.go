@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
@@ -44,6 +45,33 @@ func ExampleExpectations() {
 	// Output:
 	// expected-language-missing
 	// expected-variant-missing
+}
+
+// The stream lacks German sound, and both its playlists list less than an hour.
+func ExampleExpectations_limits() {
+	report := probeLadder(probe.Options{PlaylistsOnly: true, Expect: probe.Expectations{
+		AudioLanguages: []string{"de"}, MaxStartupTime: time.Minute, MaxLatency: 10 * time.Second, MinWindow: time.Hour,
+	}})
+	for _, finding := range report.Findings {
+		fmt.Println(finding.Rule)
+	}
+	// Output:
+	// expected-language-missing
+	// threshold-exceeded
+	// threshold-exceeded
+}
+
+// Every field that is set must hold for one variant.
+func ExampleExpectedVariant() {
+	for _, wanted := range []probe.ExpectedVariant{
+		{Width: 640, Codec: "avc1", VideoRange: "SDR", MaxBandwidth: 1_000_000},
+		{Width: 640, FrameRate: 50},
+	} {
+		fmt.Println(probeLadder(probe.Options{PlaylistsOnly: true, Expect: probe.Expectations{Variants: []probe.ExpectedVariant{wanted}}}).Healthy)
+	}
+	// Output:
+	// true
+	// false
 }
 
 // A known fault of one variant does not fail the stream.
@@ -99,6 +127,18 @@ func ExampleTransfer() {
 	// Output:
 	// variant-1 200 true
 	// variant-1 404 false
+}
+
+// A request that the server holds on purpose says nothing of its speed.
+func ExampleTransfer_timing() {
+	var slow atomic.Int32
+	probeLadder(probe.Options{OnTransfer: func(transfer probe.Transfer) {
+		if !transfer.Held && (transfer.FirstByte > 20*time.Second || transfer.Time > time.Minute) {
+			slow.Add(1)
+		}
+	}})
+	fmt.Println(slow.Load(), "slow requests")
+	// Output: 0 slow requests
 }
 
 func ExampleOptions_Validate() {
