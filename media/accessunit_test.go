@@ -76,3 +76,15 @@ func TestParameterSetsByKind(t *testing.T) {
 		assert.Equal(t, want, [3]string{string(vps), string(sps), string(pps)})
 	}
 }
+
+func FuzzAccessUnitOfAV1(f *testing.F) {
+	f.Add([]byte("\x0a\x03seq\x36\x08\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		size := 0
+		for _, obu := range (media.Sample{Track: &media.Track{Codec: media.AV1}, Data: data}).AccessUnit() {
+			require.NotEmpty(t, obu)
+			size += len(obu)
+		}
+		require.LessOrEqual(t, size, len(data))
+	})
+}
