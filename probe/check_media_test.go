@@ -94,6 +94,7 @@ func TestPartsAreJudgedAsOneSegment(t *testing.T) {
 		assertFound(t, c.observe(p, w))
 	}
 	assert.Equal(t, []Download{{Duration: 2, Bytes: 50_000}}, c.downloads)
+	assert.EqualValues(t, 2*9000, c.newest.video.Bytes, "with the bytes of one part alone, audio would seem silent")
 }
 
 func TestDeclaration(t *testing.T) {

@@ -99,7 +99,7 @@ func (p *measuredSegment) absorb(next *measuredSegment) {
 		span := &p.tracks[i]
 		shift := span.Start + since(more.Start, span.Start) - more.Start
 		span.Start, span.End = min(span.Start, more.Start+shift), max(span.End, more.End+shift)
-		span.Samples += more.Samples
+		span.Samples, span.Bytes = span.Samples+more.Samples, span.Bytes+more.Bytes
 		span.Keyframes = slices.Concat(span.Keyframes, more.Keyframes)
 	}
 	p.index()
