@@ -149,19 +149,25 @@ func TestRoundedDurationsDoNotStarveTheViewer(t *testing.T) {
 }
 
 func TestStillness(t *testing.T) {
-	frame := func(header byte, size, filler int) []byte {
-		data := binary.BigEndian.AppendUint32(nil, uint32(size))
-		data = append(append(data, header), make([]byte, size-1)...)
-		data = binary.BigEndian.AppendUint32(data, uint32(filler+1))
-		return append(append(data, 12), make([]byte, filler)...)
+	const slice, idrSlice, sei, filler = 1, 5, 6, 12
+	unit := func(kind byte, size int) []byte {
+		return append(append(binary.BigEndian.AppendUint32(nil, uint32(size)), kind), make([]byte, size-1)...)
 	}
+	frozen, black := []string{"picture-frozen"}, []string{"picture-black"}
 	for name, c := range map[string]struct {
-		keyframe, other, filler, seconds int
-		want                             []string
+		keyframe, other, seconds int
+		more                     []byte // in every frame
+		want                     []string
 	}{
-		"moving": {9000, 400, 0, 10, nil}, "briefly still": {9000, 15, 0, 8, nil},
-		"frozen": {9000, 15, 0, 10, []string{"picture-frozen"}}, "black": {90, 15, 0, 10, []string{"picture-black"}},
-		"frozen at a constant bit rate": {9000, 15, 4000, 10, []string{"picture-frozen"}},
+		"moving":                        {9000, 400, 10, nil, nil},
+		"moving in the second slice":    {9000, 15, 10, unit(slice, 400), nil},
+		"private data in every frame":   {90, 15, 10, []byte{0, 0, 0, 60, sei, 5, 63: 0}, nil},
+		"briefly still":                 {9000, 15, 8, nil, nil},
+		"frozen":                        {9000, 15, 10, nil, frozen},
+		"frozen at a constant bit rate": {9000, 15, 10, unit(filler, 4000), frozen},
+		"frozen in eight slices":        {9000, 11, 10, slices.Repeat(unit(slice, 11), 7), frozen},
+		"black":                         {90, 15, 10, nil, black},
+		"black with captions":           {90, 15, 10, unit(sei, 80), black},
 	} {
 		t.Run(name, func(t *testing.T) {
 			var (
@@ -170,9 +176,9 @@ func TestStillness(t *testing.T) {
 			)
 			track := &media.Track{Kind: media.Video, Codec: media.H264, Timescale: 25, Width: 640, Height: 360}
 			for i := range 25 * c.seconds {
-				sample := media.Sample{Track: track, Duration: 1, Data: frame(1, c.other, c.filler)}
+				sample := media.Sample{Track: track, Duration: 1, Data: append(unit(slice, c.other), c.more...)}
 				if i%50 == 0 {
-					sample.Flags, sample.Data = media.Keyframe, frame(5, c.keyframe, c.filler)
+					sample.Flags, sample.Data = media.Keyframe, append(unit(idrSlice, c.keyframe), c.more...)
 				}
 				found.include(check.observe(&sample, 0))
 			}

@@ -65,23 +65,48 @@ func (c *stillnessCheck) observe(sample *media.Sample, position time.Duration) (
 	return found
 }
 
-// pictureSize returns a frame's size without parameter sets, and without the filler
-// that keeps a bit rate constant.
-func pictureSize(sample *media.Sample) (size int) {
+// pictureSize returns the bytes that code a frame's picture. It leaves out what an
+// encoder writes whatever the picture: parameter sets, filler, SEI messages such as
+// captions, and the header of each slice after the first.
+//
+// Between keyframes, private SEI data does count. Synthetic streams such as those of
+// package hlstest carry their content there, around a blank picture.
+func pictureSize(sample *media.Sample) int {
+	const sliceHeader = 12
 	codec := sample.Track.Codec
 	if codec != media.H264 && codec != media.H265 {
 		return len(sample.Data)
 	}
+	size, header := 0, 0
 	for unit := range sample.NALUnits() {
-		if len(unit) == 0 {
-			continue
-		}
-		avc, hevc := unit[0]&0x1f, unit[0]>>1&0x3f
-		if codec == media.H264 && avc != 7 && avc != 8 && avc != 12 || codec == media.H265 && (hevc < 32 || hevc > 34) && hevc != 38 {
+		switch {
+		case isPrivateData(codec, unit) && !sample.Flags.Has(media.Keyframe):
 			size += len(unit)
+		case !isSlice(codec, unit):
+		default:
+			size, header = size+max(len(unit)-header, 0), sliceHeader
 		}
 	}
 	return size
+}
+
+// isSlice reports whether a NAL unit of H.264 or H.265 is of the video coding layer.
+func isSlice(codec media.Codec, unit []byte) bool {
+	switch {
+	case len(unit) == 0:
+		return false
+	case codec == media.H265:
+		return unit[0]>>1&0x3f < 32
+	}
+	kind := unit[0] & 0x1f
+	return kind >= 1 && kind <= 5
+}
+
+// isPrivateData reports whether a NAL unit is an SEI message of H.264 with unregistered
+// user data.
+func isPrivateData(codec media.Codec, unit []byte) bool {
+	const sei, unregistered = 6, 5
+	return codec == media.H264 && len(unit) > 1 && unit[0]&0x1f == sei && unit[1] == unregistered
 }
 
 // silenceCheck infers digital silence from the sizes of audio frames. It works where
