@@ -12,13 +12,29 @@ const (
 	leastBacklog   = 10 * time.Second
 )
 
+// When a probe ends, a wait for the next segment is an error if it has passed the longer
+// of these. A probe of the default length ends before a backlog can build up.
+const (
+	waitTargets = 2
+	leastWait   = 5 * time.Second
+)
+
 // backlogCheck judges whether the segments of a live playlist arrive as fast as it
 // lists them. It notices requests that hang or trickle long before they fail.
 type backlogCheck struct {
 	owed  time.Duration // of media that was listed and has not arrived
 	since time.Time     // when owed was last zero
+	// waiting is since when media has been awaited with none arriving, or zero.
+	waiting time.Time
 	// next is the media sequence number after the last that arrived, or zero.
 	next uint64
+}
+
+// joined notes that a player or reader has begun, and awaits its first segment.
+func (c *backlogCheck) joined(w *reload.Window, now time.Time) {
+	if len(w.Segments) > 0 {
+		c.waiting = now
+	}
 }
 
 // listed takes in the media that a reload has added.
@@ -28,6 +44,9 @@ func (c *backlogCheck) listed(more time.Duration, w *reload.Window, now time.Tim
 	}
 	if c.next != endOf(w.Media) { // A player reloads for itself, and may be first.
 		c.owed += max(more, 0)
+	}
+	if c.owed > 0 && c.waiting.IsZero() {
+		c.waiting = now
 	}
 }
 
@@ -41,7 +60,9 @@ func (c *backlogCheck) arrived(sequence uint64, duration time.Duration, w *reloa
 
 // settled takes in media that is no longer awaited.
 func (c *backlogCheck) settled(duration time.Duration) (found violations) {
-	if c.owed = max(c.owed-duration, 0); c.owed == 0 {
+	c.owed, c.waiting = max(c.owed-duration, 0), time.Now()
+	if c.owed == 0 {
+		c.waiting = time.Time{}
 		found.end(ruleBacklog)
 	}
 	return found
@@ -50,6 +71,14 @@ func (c *backlogCheck) settled(duration time.Duration) (found violations) {
 func (c *backlogCheck) review(w *reload.Window, now time.Time) (found violations) {
 	if limit := max(backlogTargets*w.Target(), leastBacklog); c.owed > limit && now.Sub(c.since) > limit {
 		found.add(ruleBacklog, atTime(w.End().Offset()), says("%v of the media that was listed in the last %v has not arrived", brief(c.owed), now.Sub(c.since).Round(time.Second)))
+	}
+	return found
+}
+
+// conclude judges the wait that the end of a probe has cut short.
+func (c *backlogCheck) conclude(w *reload.Window, now time.Time) (found violations) {
+	if waited := now.Sub(c.waiting); !c.waiting.IsZero() && waited > max(waitTargets*w.Target(), leastWait) {
+		found.add(ruleBacklog, atTime(w.End().Offset()), says("no segment has arrived in the last %v, though more are listed", waited.Round(time.Second)))
 	}
 	return found
 }

@@ -56,6 +56,12 @@ func (l *linkCheck) judge(final bool, now time.Time) (found violations) {
 	return found
 }
 
+// crowdedFor reports whether the recent downloads of other playlists were slow enough
+// to explain why those of one have not ended.
+func (l *linkCheck) crowdedFor(playlist string) bool {
+	return slices.ContainsFunc(l.recent, func(t transfer) bool { return t.playlist != playlist && t.elapsed() > t.duration/2 })
+}
+
 // alone estimates how long a transfer would have taken with the link to itself.
 func (l *linkCheck) alone(t transfer) time.Duration {
 	var busy time.Duration // summed over all transfers, t included

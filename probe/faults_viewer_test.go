@@ -4,11 +4,14 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/stretchr/testify/assert"
 
 	"github.com/hlsplay/hlsplay/hlstest"
 	"github.com/hlsplay/hlsplay/internal/format/ts"
@@ -205,4 +208,38 @@ func TestTwinsOfFaultsDrawNoFinding(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAShortProbeFailsALiveStreamWhoseSegmentsStopArriving(t *testing.T) {
+	faults := map[string]hlstest.Fault{"hang": hlstest.Hang(), "trickle": hlstest.Drip(100, time.Second), "503": hlstest.Status(503)}
+	for name, fault := range faults {
+		for _, method := range []string{"clear", "SAMPLE-AES", "AES-128"} {
+			for _, from := range []time.Duration{0, 700 * time.Millisecond} {
+				t.Run(fmt.Sprint(name, "/", method, "/", from), func(t *testing.T) {
+					onBench(t, func(b *bench) {
+						b.serve(hlstest.Stream{Live: &hlstest.Live{}, FrameRate: 5, SampleRate: 8000})
+						if method != "clear" {
+							b.underDRM(method)
+						}
+						b.Inject(hlstest.Rule{Path: "*.ts", From: from}, fault)
+						b.options.Duration = 9700 * time.Millisecond
+						report := b.run()
+						assert.False(b.t, report.Healthy, describe(report))
+					})
+				})
+			}
+		}
+	}
+}
+
+// The link would carry any one variant, but the probe loads them all.
+func TestAShortProbeDoesNotFailALadderThatFillsItsLink(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.serve(hlstest.Stream{Live: &hlstest.Live{}, Variants: []hlstest.Variant{
+			{Bandwidth: 200_000}, {Bandwidth: 500_000}, {Bandwidth: 600_000}, {Bandwidth: 700_000}, {Bandwidth: 800_000}, {Bandwidth: 900_000},
+		}})
+		b.Shape(hlstest.Trace(hlstest.Conditions{Bandwidth: 1_000_000}))
+		report := b.run()
+		assert.True(b.t, report.Healthy, describe(report))
+	})
 }

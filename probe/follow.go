@@ -57,8 +57,22 @@ func (s *survey) follow(outer context.Context) {
 	}
 	if !s.watching {
 		stop()
+		s.book.locked(s.judgeWaits)
 		workers.Wait()
 		s.lookAgain(outer)
+	}
+}
+
+// judgeWaits looks for segments that hang, trickle or are still being retried as the
+// probe ends. It passes over a playlist whose failures are a finding anyway, and one
+// that the probe's own use of the link may have held up.
+func (s *survey) judgeWaits() {
+	for _, sub := range s.stream.subjects {
+		failed := sub.loading.lost > 0 || sub.loading.unresolved() != nil
+		heldUp := s.options.Fetch.RateLimit > 0 || s.link.crowdedFor(sub.ID)
+		if sub.live() && sub.Kind.essential() && s.plan.askedFor(sub) && !failed && !heldUp {
+			s.book.record(sub.ID, sub.backlog.conclude(sub.window, time.Now()))
+		}
 	}
 }
 

@@ -94,7 +94,7 @@ func (r *iframeReader) read(ctx context.Context, w *reload.Window, segment *play
 	sub := r.subject
 	r.survey.book.check(sub.ID, func() (found violations) {
 		if err != nil {
-			return slices.Concat(sub.mediaRequestFailed(err), sub.segmentFailed(at, err))
+			return slices.Concat(sub.requestFailed(err), sub.segmentFailed(at, err))
 		}
 		found = sub.segmentLoaded(&e.SegmentLoaded)
 		for _, problem := range problems {

@@ -33,6 +33,11 @@ func (s *survey) newWork() (jobs []*job, readers []*segmentReader) {
 	}
 	s.book.locked(func() {
 		for _, a := range s.plan.assign(&s.stream, &s.budget) {
+			for _, sub := range a.loads {
+				if s.plan.measuredBy[sub] == a {
+					sub.backlog.joined(sub.window, time.Now())
+				}
+			}
 			if a.direct {
 				readers = append(readers, s.newSegmentReader(a.loads[0]))
 			} else {
@@ -171,7 +176,7 @@ func (j *job) observe(event player.Event) {
 		}
 	case player.RequestFailed:
 		if sub := j.subjectOf(e.Stream); sub != nil {
-			record(sub.ID, sub.mediaRequestFailed(e.Err))
+			record(sub.ID, sub.requestFailed(e.Err))
 		}
 	case player.SegmentLoaded:
 		if sub := j.subjectOf(e.Stream); sub != nil {

@@ -109,7 +109,7 @@ func (r *segmentReader) read(ctx context.Context, w *reload.Window, segment *pla
 	}
 	if missing.Err = err; err != nil && ctx.Err() == nil {
 		r.endRun()
-		r.check(func() violations { return slices.Concat(sub.mediaRequestFailed(err), sub.missing(missing)) })
+		r.check(func() violations { return slices.Concat(sub.requestFailed(err), sub.missing(missing)) })
 	}
 }
 

@@ -296,7 +296,7 @@ var (
 		"A listed segment, its initialization section or its key cannot be loaded despite retries.",
 		"List a segment only once it can be fetched, and keep it until well after it has left the playlist.")
 	ruleBacklog = delivery.rule("segments-overdue", Error, state, "6.2.1",
-		"Segments hang or trickle: what a live playlist has listed, and has not arrived, has passed four target durations and ten seconds.",
+		"Segments hang or trickle: what a live playlist has listed, and has not arrived, has passed four target durations and ten seconds. Or a probe has ended after waiting over two target durations and five seconds for one.",
 		"Check the server of the segments, and the probe's own link.")
 	ruleRequestFailed = delivery.rule("request-failed", Warning, event, "6.2.1",
 		"A request failed, whether or not a retry then worked.",

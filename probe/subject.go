@@ -61,8 +61,16 @@ func (s *subject) countFailure(err error) {
 	s.onTransfer(failed)
 }
 
-// requestFailed takes in a request that failed, whether or not it will be retried.
+// requestFailed takes in a request that failed, whether or not it will be retried. It
+// passes over any other error.
 func (s *subject) requestFailed(err error) violations {
+	failure, ok := errors.AsType[*fetch.Error](err)
+	if !ok {
+		return nil
+	}
+	if failure.Kind != fetch.Playlist {
+		s.loading.requestFailed(err)
+	}
 	s.countFailure(err)
 	return checkFailedRequest(err)
 }
@@ -151,18 +159,6 @@ func (s *subject) lookedAgain(loaded reload.Loaded, err error, siblings func() i
 	w, relation := reload.Advance(s.window, listed, time.Now())
 	w.Blocking = s.window.Blocking
 	return s.updated(reload.Update{Window: w, Loaded: loaded, Relation: relation}, siblings)
-}
-
-// mediaRequestFailed takes in a failed request of a player.
-func (s *subject) mediaRequestFailed(err error) violations {
-	failure, ok := errors.AsType[*fetch.Error](err)
-	if !ok {
-		return nil
-	}
-	if failure.Kind != fetch.Playlist {
-		s.loading.requestFailed(err)
-	}
-	return s.requestFailed(err)
 }
 
 func (s *subject) segmentLoaded(e *player.SegmentLoaded) violations {
