@@ -13,6 +13,7 @@ import (
 )
 
 func TestPlayDownloadAndCopyExitAlikeForTheSameLoss(t *testing.T) {
+	t.Parallel()
 	const packet = 188
 	replace := func(old, replacement string) hlstest.Fault {
 		return hlstest.Rewrite(func(body []byte) []byte { return bytes.ReplaceAll(body, []byte(old), []byte(replacement)) })

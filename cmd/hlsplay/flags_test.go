@@ -58,6 +58,7 @@ func TestRequestFlagsReachEveryRequest(t *testing.T) {
 }
 
 func TestRetriesFlag(t *testing.T) {
+	t.Parallel()
 	for retries, requests := range map[string]int{"0": 1, "1": 2} {
 		origin := loopbackOrigin(t)
 		origin.Inject(hlstest.Rule{}, hlstest.Status(http.StatusBadGateway))

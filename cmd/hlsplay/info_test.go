@@ -109,6 +109,7 @@ func TestInfoWithUnreadablePlaylists(t *testing.T) {
 }
 
 func TestInfoNamesTheCauseOfFailure(t *testing.T) {
+	t.Parallel()
 	origin := loopbackOrigin(t)
 	local := "file://" + filepath.ToSlash(scratchFile(t, drmPlaylist))
 	for content, want := range map[string]string{

@@ -68,6 +68,7 @@ func TestPlayWritesALineForEachSample(t *testing.T) {
 }
 
 func TestPacedSamplesAreWrittenAsTheyAreDelivered(t *testing.T) {
+	t.Parallel()
 	var writes []string
 	stdout := writerFunc(func(text string) error {
 		writes = append(writes, text)
@@ -223,6 +224,7 @@ func TestLossesThatNoSegmentShowsEndIn3(t *testing.T) {
 }
 
 func TestPlayNamesTheCauseOfFailure(t *testing.T) {
+	t.Parallel()
 	for content, want := range map[string]string{
 		"<!DOCTYPE html><html></html>": "not an HLS playlist",
 		drmPlaylist:                    "FairPlay",

@@ -42,6 +42,7 @@ func TestProbeExitStatusFollowsSeverity(t *testing.T) {
 }
 
 func TestProbeReportsAStreamThatCannotBeLoaded(t *testing.T) {
+	t.Parallel()
 	origin := loopbackOrigin(t)
 	for src, rule := range map[string]string{
 		origin.URL("/absent.m3u8?token=s3cret"):                "playlist-unavailable",
