@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/control/interstitial"
 	"github.com/hlsplay/hlsplay/internal/control/marker"
 	"github.com/hlsplay/hlsplay/internal/control/reload"
 	"github.com/hlsplay/hlsplay/playlist"
@@ -17,8 +18,6 @@ const (
 	driftSpan = 10 * time.Minute
 	// longestBreak is how long an ad break with no planned end may stay open.
 	longestBreak = 10 * time.Minute
-
-	interstitialClass = "com.apple.hls.interstitial"
 )
 
 // timelineCheck follows the dates and markers of a playlist across reloads.
@@ -86,7 +85,7 @@ func (t *timelineCheck) allMarks(w *reload.Window) []Mark {
 		marks = append(marks, Mark{MarkAdBreak, seconds(b.At), seconds(b.Until - b.At)})
 	}
 	for _, r := range t.markers.Ranges() {
-		if r.DateRange.Class == interstitialClass {
+		if r.DateRange.Class == interstitial.Class {
 			marks = append(marks, Mark{Kind: MarkInterstitial, Position: seconds(r.At)})
 		}
 	}

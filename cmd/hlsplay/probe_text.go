@@ -40,8 +40,8 @@ func printProbeReport(w io.Writer, report *probe.Report, quiet bool) error {
 		verdict = "Healthy"
 	}
 	fmt.Fprintf(out, "%s: %s, %s and %d info, from %s and %s in %v.\n", verdict,
-		countOf(tally[probe.Error], "error"), countOf(tally[probe.Warning], "warning"), tally[probe.Info],
-		countOf(len(report.Playlists), "playlist"), countOf(int(report.Segments), "segment"), probeTime(report.Elapsed))
+		countText(tally[probe.Error], "error"), countText(tally[probe.Warning], "warning"), tally[probe.Info],
+		countText(len(report.Playlists), "playlist"), countText(report.Segments, "segment"), probeTime(report.Elapsed))
 	return out.Flush()
 }
 
@@ -120,11 +120,4 @@ func probeTime(s probe.Seconds) time.Duration {
 		return d.Round(time.Millisecond)
 	}
 	return d.Round(time.Second / 10)
-}
-
-func countOf(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
 }
