@@ -1,6 +1,8 @@
 package monitor
 
 import (
+	"bytes"
+	"encoding/base64"
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
@@ -109,13 +111,14 @@ func TestSecretsComeFromFilesAndTheEnvironment(t *testing.T) {
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "token"), []byte("Bearer SECRET\r\n"), 0o600))
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "key.bin"), []byte(key), 0o600))
 	t.Setenv("STREAM_KEY", id+":"+hex.EncodeToString([]byte(key)))
+	t.Setenv("HALF_A_KEY", key)
 	stream := "streams:\n- name: a\n  url: http://a.test/\n  "
 	config, err := parseConfig([]byte(stream+"headers: {Authorization: {file: token}}\n  keys: [{file: key.bin}, {env: STREAM_KEY}]\n  variants: [Lowest, 720p]"), dir)
 	require.NoError(t, err)
 	options, release := config.streams[0].probeOptions(fetch.Options{}, nil)
 	release()
 	assert.Equal(t, "Bearer SECRET", options.Fetch.Header.Get("Authorization"))
-	assert.Equal(t, player.Keys{Key: []byte(key), ByID: map[[16]byte][]byte{[16]byte(decodeHex(id)): []byte(key)}}, options.Keys)
+	assert.Equal(t, player.Keys{Key: []byte(key), ByID: map[[16]byte][]byte{[16]byte(bytes.Repeat([]byte{0x11}, 16)): []byte(key)}}, options.Keys)
 	assert.Equal(t, []string{"lowest", "720p"}, options.Variants)
 
 	for setting, want := range map[string]string{
@@ -123,6 +126,7 @@ func TestSecretsComeFromFilesAndTheEnvironment(t *testing.T) {
 		"headers: {A: {file: SECRET}}":           "line 4: file: ",
 		"headers: {A: {file: token, env: HOME}}": "expected a value, {env: NAME} or {file: PATH}",
 		"keys: [{file: token}]":                  "hexadecimal",
+		"keys: {env: HALF_A_KEY}":                "hexadecimal",
 		"keys: SECRET":                           "hexadecimal",
 		"variants: best":                         "expected highest, lowest",
 		"profile: pear":                          "expected apple",
@@ -132,6 +136,26 @@ func TestSecretsComeFromFilesAndTheEnvironment(t *testing.T) {
 		_, err := parseConfig([]byte(stream+setting), dir)
 		require.ErrorContains(t, err, want)
 		assert.NotContains(t, err.Error(), "SECRET")
+	}
+}
+
+func TestSecretFilesAreReadAsEditorsSaveThem(t *testing.T) {
+	const key = "\xfb\xff:2345678\x00abcd\xfe"
+	utf16 := func(text string) string { return "\xff\xfe" + strings.Join(strings.Split(text, ""), "\x00") + "\x00" }
+	hexKey := hex.EncodeToString([]byte(key))
+	for _, files := range []struct{ token, key string }{
+		{"\ufeffBearer a\r\n", "\ufeff" + hexKey + "\r\n"},
+		{utf16("Bearer a\r\n"), utf16(hexKey + "\r\n")},
+		{" Bearer a\n\n", key + "\n"},
+		{"Bearer a", base64.StdEncoding.EncodeToString([]byte(key))},
+	} {
+		dir := t.TempDir()
+		require.NoError(t, os.WriteFile(filepath.Join(dir, "token"), []byte(files.token), 0o600))
+		require.NoError(t, os.WriteFile(filepath.Join(dir, "key"), []byte(files.key), 0o600))
+		config, err := parseConfig([]byte("streams: [{name: a, url: 'http://a.test/', headers: {A: {file: token}}, keys: {file: key}}]"), dir)
+		require.NoError(t, err, "%q", files)
+		assert.Equal(t, "Bearer a", config.streams[0].header.Get("A"))
+		assert.Equal(t, key, string(config.streams[0].keys.Key))
 	}
 }
 

@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -11,17 +10,19 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/hlsplay/hlsplay/internal/format/textenc"
+	"github.com/hlsplay/hlsplay/internal/tool/keytext"
 	"github.com/hlsplay/hlsplay/player"
 )
 
 // maxSecretBytes bounds a file that holds a header's value or a key.
 const maxSecretBytes = 64 << 10
 
-// secret returns a value that is given in place, as {env: NAME}, or as {file: PATH}.
-// A file's bytes are returned as they are.
-func (v value) secret() (text string) {
+// secret returns a value that is given in place, as {env: NAME}, or as {file: PATH},
+// without the space around it. content has a file's bytes as they are.
+func (v value) secret() (text string, content []byte) {
 	if v.node.Kind != yaml.MappingNode {
-		return v.text()
+		return v.text(), nil
 	}
 	if len(v.entries()) != 1 {
 		v.failf("expected a value, {env: NAME} or {file: PATH}")
@@ -29,7 +30,7 @@ func (v value) secret() (text string) {
 	v.read(fields{
 		"env": func(name value) {
 			// The name is not quoted, in case it is the secret itself.
-			if text = os.Getenv(name.text()); text == "" {
+			if text = strings.TrimSpace(os.Getenv(name.text())); text == "" {
 				name.failf("that variable is not set, or is empty")
 			}
 		},
@@ -43,12 +44,13 @@ func (v value) secret() (text string) {
 				err = failure.Err
 			}
 			name.check(err)
-			if text = string(data); text == "" {
+			decoded, _ := textenc.Decode(data)
+			if text, content = strings.TrimSpace(decoded), data; text == "" {
 				name.failf("that file is empty")
 			}
 		},
 	})
-	return text
+	return text, content
 }
 
 func readAtMost(path string, limit int64) ([]byte, error) {
@@ -64,40 +66,20 @@ func readAtMost(path string, limit int64) ([]byte, error) {
 	return data, err
 }
 
-// readKeys reads a list of keys, each as [KID:]HEX or as a file of the key's 16 bytes.
+// readKeys reads a list of keys, each as [KID:]KEY or as a file of the key's bytes.
 func readKeys(v value) (keys player.Keys) {
 	for _, item := range v.items() {
-		text := item.secret()
-		idText, keyText, hasID := strings.Cut(strings.TrimSpace(text), ":")
-		if !hasID {
-			keyText = idText
-		}
-		id, key := decodeHex(strings.ReplaceAll(idText, "-", "")), decodeHex(keyText)
-		if len(text) == 16 && item.node.Kind == yaml.MappingNode {
-			hasID, key = false, []byte(text)
-		}
-		switch {
-		case len(key) != 16 && len(key) != 32 || hasID && len(id) != 16:
-			item.failf("expected a key of 32 or 64 hexadecimal digits, which may follow a KID and a colon")
-		case !hasID && keys.Key != nil:
-			item.failf("only one key can go without a KID")
-		case !hasID:
-			keys.Key = key
-		default:
-			if keys.ByID == nil {
-				keys.ByID = map[[16]byte][]byte{}
-			}
-			keys.ByID[[16]byte(id)] = key
+		text, content := item.secret()
+		kid, keyText, _ := strings.Cut(text, ":")
+		if key := keytext.FromFile(content); key != nil {
+			item.check(keytext.Add(&keys, key))
+		} else if key := keytext.Decode(text); key != nil {
+			item.check(keytext.Add(&keys, key))
+		} else if key := keytext.Decode(keyText); key != nil {
+			item.check(keytext.AddWithID(&keys, kid, key))
+		} else {
+			item.check(keytext.ErrKey)
 		}
 	}
 	return keys
-}
-
-// decodeHex returns nil unless text is hexadecimal.
-func decodeHex(text string) []byte {
-	data, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(text), "0x"))
-	if err != nil {
-		return nil
-	}
-	return data
 }

@@ -165,7 +165,7 @@ func readHeader(v value) http.Header {
 		if !httpguts.ValidHeaderFieldName(name) {
 			e.key.failf("expected a header's name, as in 'Name: value'")
 		}
-		text := strings.TrimSpace(e.value.secret())
+		text, _ := e.value.secret()
 		if !httpguts.ValidHeaderFieldValue(text) {
 			e.value.failf("the value holds a control character")
 		}
