@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/probe"
 )
 
 func TestProbeSoundStream(t *testing.T) {
@@ -94,4 +95,10 @@ func TestProbeGatesSeveralStreams(t *testing.T) {
 	for _, wrong := range [][]string{{"--profile", "pear"}, {"--variants", "best"}, {"--expect", junit}, {german, "--html", junit}} {
 		assert.Equal(t, exitUsage, runCommand(t, append([]string{"probe", english}, wrong...)...).status, wrong)
 	}
+}
+
+func TestProbePrintsStallsOnlyOfAPlaylistThatWasPlayed(t *testing.T) {
+	var out bytes.Buffer
+	printProbedPlaylists(&out, &probe.Report{Up: true, Live: true, Playlists: []probe.Playlist{{ID: "variant-0", StartupTime: 1}, {ID: "variant-1"}}})
+	assert.Regexp(t, `\nvariant-0 .* 0\nvariant-1 .* -\n`, out.String())
 }

@@ -92,7 +92,7 @@ func printProbedPlaylists(out io.Writer, report *probe.Report) {
 			timeCell(pl.Window), timeCell(pl.Checked), timeCell(pl.StartupTime),
 		}, "\t"))
 		if report.Live {
-			fmt.Fprintf(table, "\t%s\t%d", timeCell(pl.Latency), pl.Stalls)
+			fmt.Fprintf(table, "\t%s\t%s", timeCell(pl.Latency), stallsCell(pl))
 		}
 		fmt.Fprintln(table)
 	}
@@ -105,6 +105,14 @@ func rateCell(bitsPerSecond int64) string {
 		return "-"
 	}
 	return bitrateText(float64(bitsPerSecond))
+}
+
+// stallsCell is a dash where no player has started, and so no stall was counted.
+func stallsCell(pl probe.Playlist) string {
+	if pl.StartupTime == 0 {
+		return "-"
+	}
+	return fmt.Sprint(pl.Stalls)
 }
 
 func timeCell(s probe.Seconds) string {

@@ -54,6 +54,25 @@ func TestFrozenStreamIsToldAndRecovers(t *testing.T) {
 	})
 }
 
+func TestStallsAndLatencyHaveSeriesOnlyWhereTheyAreMeasured(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t)
+		r.origin.AddStream("a", hlstest.Stream{
+			Live: &hlstest.Live{}, Duration: 30 * time.Second, SampleRate: 8000, FrameRate: 5, Variants: []hlstest.Variant{{}, {Width: 640, Height: 360}},
+		})
+		r.origin.Inject(hlstest.Rule{}, hlstest.Delay(7*time.Millisecond))
+		r.start("defaults: {variants: variant-0}\n" + watching("a"))
+		const stalls, latency = `hlsplay_playlist_stalls_total{playlist="variant-%d",stream="a"}`, `hlsplay_playlist_latency_seconds{playlist="variant-0",stream="a"}`
+		time.Sleep(9500 * time.Millisecond)
+		live := r.scrape("/metrics")
+		assert.Contains(t, live, latency)
+		assert.Contains(t, live, fmt.Sprintf(stalls, 0))
+		assert.NotContains(t, live, fmt.Sprintf(stalls, 1), "it is not played")
+		time.Sleep(30 * time.Second)
+		assert.NotContains(t, r.scrape("/metrics"), latency, "the stream has ended")
+	})
+}
+
 func TestNoVerdictBeforeTheFirstAnswer(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t)

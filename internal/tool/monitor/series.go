@@ -121,7 +121,9 @@ func (s series) playlistGauges(p *probe.Playlist) {
 	s.setIfKnown(playlistFirstByte, p.FirstByte, p.ID)
 	s.setIfKnown(playlistDownload, p.DownloadTime, p.ID)
 	s.setIfKnown(playlistStartup, p.StartupTime, p.ID)
-	s.setIfKnown(playlistLatency, p.Latency, p.ID)
+	if p.Live {
+		s.setIfKnown(playlistLatency, p.Latency, p.ID)
+	}
 }
 
 // counters are for watched streams: each probe on demand would start them anew.
@@ -141,7 +143,7 @@ func (s series) counters(report *probe.Report, playlistsOnly bool) {
 			s.set(playlistDiscontinuities, float64(p.Discontinuities), p.ID)
 			s.set(playlistAdBreaks, float64(p.AdBreaks), p.ID)
 		}
-		if p.Live && !playlistsOnly {
+		if p.Live && p.StartupTime > 0 { // Stalls are counted only where a player has started.
 			s.set(playlistStalls, float64(p.Stalls), p.ID)
 			s.set(playlistStallTime, float64(p.StallTime), p.ID)
 		}
