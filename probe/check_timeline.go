@@ -146,19 +146,6 @@ func (t *timelineCheck) countBreaks(w *reload.Window, first bool) {
 	}
 }
 
-// hoards reports whether many date ranges are remembered that have left the playlist.
-// One whose end lies years ahead is never over, so nothing else would drop it.
-func (t *timelineCheck) hoards(w *reload.Window) bool {
-	const most = 256
-	pending := 0
-	for _, r := range t.markers.Ranges() {
-		if r.At < w.Origin.Offset() && r.Until > w.End().Offset() {
-			pending++
-		}
-	}
-	return pending > len(w.DateRanges)+most
-}
-
 // describe brings a playlist's counters up to date.
 func (t *timelineCheck) describe(p *Playlist) {
 	p.Discontinuities, p.AdBreaks = p.Discontinuities+t.discontinuities, p.AdBreaks+t.breaks

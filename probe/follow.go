@@ -84,8 +84,7 @@ func (s *survey) reviewLive() (going bool) {
 			s.book.findings.lapse(time.Now().Add(-max(lapseTime, lapseTargets*s.stream.target())))
 		}
 		going = s.stream.anyLive() || slices.ContainsFunc(s.jobs, func(j *job) bool { return j.playing })
-		hoards := func(sub *subject) bool { return sub.window != nil && sub.timeline.hoards(sub.window) }
-		if s.budget.outgrown(s.stream.subjects) || s.watching && (s.plan.lockedOut() || slices.ContainsFunc(s.stream.subjects, hoards)) {
+		if s.budget.outgrown(s.stream.subjects) || s.watching && s.plan.lockedOut() {
 			going, s.outdated = false, true
 		}
 		if s.watching && s.stream.declared == nil && s.stream.entry.availability.failure != nil {

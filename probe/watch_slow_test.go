@@ -15,7 +15,7 @@ import (
 
 func TestWatcherDoesNotGrow(t *testing.T) { assertFlat(t, "", 60<<10) }
 
-// The watcher drops these ranges a few hundred at a time. Kept, they would take 3 MB.
+// A few hundred of these ranges are kept. All of them would take 3 MB.
 func TestWatcherDoesNotGrowWithDateRangesThatLastForYears(t *testing.T) {
 	assertFlat(t, ",DURATION=99999999", 1<<20)
 }
