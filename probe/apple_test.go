@@ -66,7 +66,7 @@ func (a appleStream) broken(t *testing.T) []string {
 		}
 		sub.media.describe(sub.Playlist)
 	}
-	all := slices.DeleteFunc(names(stream.compare(&Options{Profile: Apple})), func(name string) bool { return !strings.HasPrefix(name, "apple-") })
+	all := slices.DeleteFunc(names(stream.compare(&Options{Profile: Apple}, false)), func(name string) bool { return !strings.HasPrefix(name, "apple-") })
 	return slices.Compact(all)
 }
 

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/language"
+
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/internal/transfer/query"
 	"github.com/hlsplay/hlsplay/playlist"
@@ -26,7 +28,7 @@ type Expectations struct {
 	// Codecs must each be in some variant. "avc1" stands for any that begins so.
 	Codecs []string
 	// AudioLanguages and SubtitleLanguages must each be that of some rendition; closed
-	// captions count as subtitles. "en" stands for "en-GB" too.
+	// captions count as subtitles. "en" stands for "en-GB" and "eng" too.
 	AudioLanguages, SubtitleLanguages []string
 	// Encryption is what audio and video must be under: "none", "any", a METHOD such as
 	// "SAMPLE-AES", a KEYFORMAT, or "FairPlay", "Widevine" or "PlayReady". A playlist
@@ -112,15 +114,31 @@ func (e Exemption) covers(r *rule, in *Playlist) bool {
 }
 
 func (e *Expectations) judge(stream *streamView) (found violations) {
-	missing := func(r *rule, what string, names []string) {
-		if len(names) > 0 {
-			found.add(r, place{}, says("the stream has no %s", what+" "+strings.Join(names, ", and no "+what+" ")))
+	if !stream.awaitsMedia {
+		found = e.judgeLadder(stream)
+	}
+	found.include(lacking(ruleExpectedLanguage, "rendition of", slices.Concat(
+		lackedLanguages(stream, e.AudioLanguages, "audio in ", playlist.Audio),
+		lackedLanguages(stream, e.SubtitleLanguages, "subtitles in ", playlist.Subtitles, playlist.ClosedCaptions))))
+	for _, s := range stream.playlists {
+		if s.window != nil && s.essential() {
+			found.include(e.judgePlaylist(s))
 		}
 	}
-	ladder := stream.ladder()
-	if stream.declared == nil { // A lone playlist declares nothing, so it goes by what was measured.
-		own := stream.entry.measured
-		ladder = []*declaredVariant{{Variant: &playlist.Variant{Width: own.Width, Height: own.Height, FrameRate: own.FrameRate, Bandwidth: own.Bandwidth}, own: stream.entry}}
+	return found
+}
+
+// judgeLadder looks for the expected variants and codecs.
+func (e *Expectations) judgeLadder(stream *streamView) (found violations) {
+	ladder, what := stream.ladder(), "variant with"
+	if own := stream.entry; stream.declared == nil { // A lone playlist declares nothing, so it goes by what was measured.
+		m := own.measured
+		ladder = []*declaredVariant{{
+			Variant: &playlist.Variant{Width: m.Width, Height: m.Height, FrameRate: m.FrameRate, Bandwidth: m.Bandwidth}, own: own, video: []*snapshot{own},
+		}}
+		if len(own.media.formats) == 0 {
+			what = "multivariant playlist or checked media that shows"
+		}
 	}
 	if len(ladder) < e.MinVariants {
 		found.add(ruleExpectedVariant, place{}, compares("the stream has %d variants, but at least %d are expected", len(ladder), e.MinVariants))
@@ -131,19 +149,18 @@ func (e *Expectations) judge(stream *streamView) (found violations) {
 			variants = append(variants, want.describe())
 		}
 	}
-	missing(ruleExpectedVariant, "variant with", variants)
-	missing(ruleExpectedCodec, "variant with", slices.DeleteFunc(slices.Clone(e.Codecs), func(codec string) bool {
+	codecs := slices.DeleteFunc(slices.Clone(e.Codecs), func(codec string) bool {
 		return slices.ContainsFunc(ladder, ExpectedVariant{Codec: codec}.matches)
-	}))
-	missing(ruleExpectedLanguage, "rendition of", slices.Concat(
-		lackedLanguages(stream, e.AudioLanguages, "audio in ", playlist.Audio),
-		lackedLanguages(stream, e.SubtitleLanguages, "subtitles in ", playlist.Subtitles, playlist.ClosedCaptions)))
-	for _, s := range stream.playlists {
-		if s.window != nil && s.essential() {
-			found.include(e.judgePlaylist(s))
-		}
+	})
+	return slices.Concat(found, lacking(ruleExpectedVariant, what, variants), lacking(ruleExpectedCodec, what, codecs))
+}
+
+// lacking says that the stream has no such thing as each of some names, if there are any.
+func lacking(r *rule, what string, names []string) violations {
+	if len(names) == 0 {
+		return nil
 	}
-	return found
+	return broken(r, place{}, says("the stream has no %s %s", what, strings.Join(names, ", and no "+what+" ")))
 }
 
 func (e *Expectations) judgePlaylist(s *snapshot) (found violations) {
@@ -197,14 +214,22 @@ func encryptionOf(m *playlist.Media) []string {
 }
 
 func lackedLanguages(stream *streamView, wanted []string, label string, types ...playlist.RenditionType) (lacked []string) {
-	for _, language := range wanted {
+	for _, tag := range wanted {
 		if !slices.ContainsFunc(stream.renditions(), func(r playlist.Rendition) bool {
-			return slices.Contains(types, r.Type) && beginsWith(r.Language, language, "-")
+			return slices.Contains(types, r.Type) && beginsWith(canonicalLanguage(r.Language), canonicalLanguage(tag), "-")
 		}) {
-			lacked = append(lacked, label+language)
+			lacked = append(lacked, label+tag)
 		}
 	}
 	return lacked
+}
+
+// canonicalLanguage spells a tag in one way, so that "eng" and "en" are alike.
+func canonicalLanguage(tag string) string {
+	if parsed, err := language.Default.Parse(tag); err == nil {
+		return parsed.String()
+	}
+	return tag
 }
 
 // beginsWith reports whether the first fields of a name are those of another, in any case.
@@ -217,7 +242,7 @@ func (e ExpectedVariant) matches(v *declaredVariant) bool {
 	return !slices.Contains([]bool{
 		e.Width == 0 || e.Width == v.Width,
 		e.Height == 0 || e.Height == v.Height,
-		e.Codec == "" || slices.ContainsFunc(slices.Concat(v.Codecs, v.own.measured.Codecs), hasCodec),
+		e.Codec == "" || slices.ContainsFunc(slices.Concat(v.Codecs, v.measured().Codecs), hasCodec),
 		e.FrameRate == 0 || math.Abs(e.FrameRate-v.FrameRate) < 0.01,
 		e.VideoRange == "" || strings.EqualFold(e.VideoRange, cmp.Or(v.VideoRange, "SDR")),
 		v.Bandwidth >= e.MinBandwidth,

@@ -152,6 +152,7 @@ var viewerFaults = []fault{
 	{"no such variant", "expected-variant-missing", expecting(probe.Expectations{Variants: []probe.ExpectedVariant{{Height: 360, FrameRate: 60}}})},
 	{"no HEVC", "expected-codec-missing", expecting(probe.Expectations{Codecs: []string{"avc1", "hvc1"}})},
 	{"no German", "expected-language-missing", expecting(probe.Expectations{AudioLanguages: []string{"en", "de"}})},
+	{"no American English", "expected-language-missing", expecting(probe.Expectations{AudioLanguages: []string{"en-US"}})},
 	{"no English subtitles", "expected-language-missing", expecting(probe.Expectations{SubtitleLanguages: []string{"en"}})},
 	{"not clear", "unexpected-encryption", expecting(probe.Expectations{Encryption: "none"})},
 	{"no DRM", "unexpected-encryption", expecting(probe.Expectations{Encryption: "FairPlay"})},
@@ -197,6 +198,22 @@ func TestTwinsOfFaultsDrawNoFinding(t *testing.T) {
 			Type: "vod", MinVariants: 2, Variants: []probe.ExpectedVariant{{Height: 360, Codec: "avc1", FrameRate: 30, VideoRange: "SDR", MaxBandwidth: 1e6}},
 			Codecs: []string{"mp4a.40.2"}, AudioLanguages: []string{"en"}, Encryption: "aes-128", MaxStartupTime: time.Second, MinWindow: 9 * time.Second,
 		}),
+		"expected of a live playlist whose first segments are slow": func(b *bench) {
+			b.serve(liveStream())
+			b.src = b.URL("/show/v0/media.m3u8")
+			b.Inject(hlstest.Rule{Path: "*.ts", Count: 1}, hlstest.Delay(2300*time.Millisecond))
+			b.options.Expect = probe.Expectations{Codecs: []string{"avc1"}, Variants: []probe.ExpectedVariant{{Height: 180}}}
+			b.options.Ignore = []string{"slow-download"}
+		},
+		"expected codec in a rendition, and undeclared": func(b *bench) {
+			expecting(probe.Expectations{Codecs: []string{"mp4a"}})(b)
+			b.replace("main.m3u8", `CODECS="[^"]*",`, "")
+			b.options.Ignore = []string{"missing-codecs"}
+		},
+		"expected language in three letters": func(b *bench) {
+			b.serve(hlstest.Stream{Audio: []hlstest.Rendition{{Language: "eng"}, {Language: "de-CH"}, {Language: "fre"}}})
+			b.options.Expect.AudioLanguages = []string{"en", "deu", "fr"}
+		},
 		"exempt by name and by path": expecting(probe.Expectations{MinWindow: time.Minute, Ignore: []probe.Exemption{
 			{Rule: "threshold-exceeded", Playlist: "Main"}, {Rule: "threshold-exceeded", Playlist: "v?/*.m3u8"},
 		}}),

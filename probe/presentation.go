@@ -179,10 +179,10 @@ func (p *presentation) snapshots() ([]*snapshot, map[*subject]*snapshot) {
 }
 
 // compare applies the rules that hold playlists against each other, against the
-// multivariant playlist, and against what the user asks for.
-func (p *presentation) compare(options *Options) violations {
+// multivariant playlist, and against what the user asks for. awaitsMedia is as in [streamView].
+func (p *presentation) compare(options *Options, awaitsMedia bool) violations {
 	all, known := p.snapshots()
-	view := streamView{entry: p.entry.snapshot(), declared: p.declared, playlists: all}
+	view := streamView{entry: p.entry.snapshot(), declared: p.declared, playlists: all, awaitsMedia: awaitsMedia}
 	found := slices.Concat(checkAgreement(all), checkSync(all))
 	for _, r := range slices.Concat(p.ladder, p.iframeLadder) {
 		v := r.snapshot(known)

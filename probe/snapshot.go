@@ -61,6 +61,8 @@ type streamView struct {
 	declared  *playlist.Multivariant // nil for a lone media playlist
 	playlists []*snapshot
 	variants  []*declaredVariant // those of I-frames too
+	// awaitsMedia is set while the first segment of some playlist may yet be measured.
+	awaitsMedia bool
 }
 
 func (s *streamView) renditions() []playlist.Rendition {

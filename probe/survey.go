@@ -175,7 +175,10 @@ func (s *survey) review(final bool) {
 	for _, sub := range s.stream.subjects {
 		s.reviewPlaylist(sub, final)
 	}
-	s.book.record(s.stream.entry.ID, slices.Concat(s.standing, s.budget.review(), s.stream.compare(&s.options)))
+	awaitsMedia := !final && slices.ContainsFunc(s.stream.subjects, func(sub *subject) bool {
+		return sub.Kind.essential() && s.plan.askedFor(sub) && sub.media.meter.duration == 0
+	})
+	s.book.record(s.stream.entry.ID, slices.Concat(s.standing, s.budget.review(), s.stream.compare(&s.options, awaitsMedia)))
 }
 
 func (s *survey) reviewPlaylist(sub *subject, final bool) {
