@@ -32,13 +32,13 @@ scrape_configs:
         replacement: $1$2
         target_label: instance
       # A target with no name of its own goes by that. Two such may differ only in
-      # their query, and would be merged into one. A hash of the URL keeps them apart.
+      # their query or user, and would be merged. A hash of the URL keeps them apart.
       - source_labels: [__address__]
         action: hashmod
         modulus: 1000000000
         target_label: __tmp_hash
       - source_labels: [stream, __address__, __tmp_hash]
-        regex: ';.*\?.*;(\d+)'
+        regex: ';.*[?@].*;(\d+)'
         target_label: target_id
       - source_labels: [stream, instance]
         regex: ';(.*)'

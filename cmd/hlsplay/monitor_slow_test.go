@@ -38,7 +38,7 @@ func TestPromtoolAcceptsTheShippedFiles(t *testing.T) {
 	testtool.Run(t, deployDir, "promtool", "test", "rules", "alerts_test.yml")
 }
 
-// Two sharded monitors watch four streams and probe four more on demand, under
+// Two sharded monitors watch four streams and probe those and others on demand, under
 // the shipped Prometheus configuration and alerts.
 func TestPrometheusAlertsOnAFrozenStream(t *testing.T) {
 	testtool.Need(t, "prometheus")
@@ -56,12 +56,14 @@ func TestPrometheusAlertsOnAFrozenStream(t *testing.T) {
 	targets += fmt.Sprintf("- targets: [%q]\n", strings.Replace(unnamed, "//", "//user:SECRET@", 1)+"?token=SECRET")
 	// This one differs from the last only in its query.
 	targets += fmt.Sprintf("- targets: [%q]\n", unnamed+"?token=OTHER")
+	// These two differ only in their user.
+	targets += fmt.Sprintf("- targets: [%q, %q]\n", strings.Replace(unnamed, "//", "//a:SECRET@", 1), strings.Replace(unnamed, "//", "//b:SECRET@", 1))
 	path := writeMonitorConfig(t, config)
 	monitors := []string{startMonitor(t, path, "--shard", "0/2"), startMonitor(t, path, "--shard", "1/2")}
 	prometheus := startPrometheus(t, monitors, targets)
 
 	prometheus.await(`hlsplay_stream_healthy{job="hlsplay-monitor"} == 1`, "stream", names...)
-	prometheus.await(`probe_success == 1`, "stream", append(names, unnamed, unnamed)...)
+	prometheus.await(`probe_success == 1`, "stream", append(names, unnamed, unnamed, unnamed, unnamed)...)
 	prometheus.await(`count by (instance) (hlsplay_stream_watched)`, "instance", monitors...)
 	prometheus.await(`ALERTS`, "alertname")
 	assert.NotContains(t, pageAt(prometheus.address, "/api/v1/series?match[]="+url.QueryEscape(`{job=~".+"}`)), "SECRET")
@@ -102,9 +104,17 @@ func TestEachShippedAlertFiresForItsFaultAlone(t *testing.T) {
 	origin.Inject(hlstest.Rule{Path: "/flaky/v0/*.ts", When: func(*http.Request) bool { return requests.Add(1)%2 == 0 }}, hlstest.Status(503))
 	config += fmt.Sprintf("  - {name: expiring, url: %q}\n", serveWithExpiringCertificate(t, origin)+"/sound/main.m3u8")
 
-	// The second monitor is one shard of two, and the third address has none.
+	// The second monitor is one shard of two, and its watcher hangs on a log that nobody
+	// reads. The third address has no monitor.
+	blockedLog := writerFunc(func(line string) error {
+		if strings.Contains(line, "finding opened") {
+			<-t.Context().Done()
+		}
+		return nil
+	})
+	hanging := writeMonitorConfig(t, fmt.Sprintf("streams: [{name: stuck, url: %q}]", origin.URL("/down/main.m3u8")))
 	path := writeMonitorConfig(t, config)
-	monitors := []string{startMonitor(t, path, "--insecure"), startMonitor(t, writeMonitorConfig(t, "streams: []"), "--shard", "0/2"), freeAddress(t)}
+	monitors := []string{startMonitor(t, path, "--insecure"), startMonitorWithLog(t, blockedLog, hanging, "--shard", "0/2"), freeAddress(t)}
 	prometheus := startPrometheus(t, monitors, "- {targets: [http://refused.test/main.m3u8], labels: {stream: refused}}",
 		"127.0.0.1:9877 # hlsplay", monitors[1]+"\n    - "+monitors[2]+" #",
 		"for: 3m", "for: 45s", "for: 30s", "for: 2s", "for: 1m", "for: 3s", "for: 2m", "for: 6s", "for: 5m", "for: 15s", "for: 10m", "for: 30s")
@@ -113,10 +123,10 @@ func TestEachShippedAlertFiresForItsFaultAlone(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, self.Signal(syscall.SIGHUP))
 
-	// HLSStreamUnwatched needs a fault in the monitor itself, and is left to alerts_test.yml.
 	const everFired = `label_join(count by (alertname, stream) (max_over_time(ALERTS{alertstate="firing"}[1h])), "both", " ", "alertname", "stream")`
 	prometheus.await(everFired, "both", "HLSStreamDown down", "HLSStreamFrozen frozen", "HLSStreamUnhealthy damaged", "HLSStreamRequestsFailing flaky",
-		"HLSCertificateExpiring expiring", "HLSMonitorDown ", "HLSMonitorShardMissing ", "HLSMonitorReloadFailed ", "HLSProbeNotRunning refused")
+		"HLSCertificateExpiring expiring", "HLSMonitorDown ", "HLSMonitorShardMissing ", "HLSMonitorReloadFailed ", "HLSProbeNotRunning refused",
+		"HLSStreamUnwatched stuck")
 	prometheus.await(`min_over_time(hlsplay_stream_healthy{stream="vod"}[1h]) == 0 and hlsplay_stream_healthy == 1`, "stream", "vod")
 }
 

@@ -28,11 +28,17 @@ import (
 // startMonitor runs the command until the test ends, and returns its address.
 func startMonitor(t *testing.T, config string, args ...string) string {
 	t.Helper()
+	return startMonitorWithLog(t, io.Discard, config, args...)
+}
+
+// startMonitorWithLog is startMonitor that also writes the monitor's log to a writer.
+func startMonitorWithLog(t *testing.T, log io.Writer, config string, args ...string) string {
+	t.Helper()
 	ctx, interrupt := context.WithCancel(context.Background())
 	var stdout, stderr sharedBuffer
 	status := make(chan int, 1)
 	go func() {
-		status <- run(ctx, append([]string{"monitor", "--config", config, "--listen", "127.0.0.1:0"}, args...), &stdout, &stderr)
+		status <- run(ctx, append([]string{"monitor", "--config", config, "--listen", "127.0.0.1:0"}, args...), &stdout, io.MultiWriter(&stderr, log))
 	}()
 	t.Cleanup(func() {
 		interrupt()
