@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"maps"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -69,6 +70,51 @@ func TestIncidentsAreLoggedAndRememberedWithTheirResponse(t *testing.T) {
 			`hlsplay_stream_failed_requests_total{class="4xx",stream="a"}`: 0,
 		})
 	})
+}
+
+func TestAnIncidentHasTheResponseAtTheEndOfItsRedirects(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t)
+		r.addLive("a")
+		r.origin.Inject(hlstest.Rule{Path: "/a/v0/4.ts"}, hlstest.Redirect(http.StatusFound, "/hop.ts"))
+		r.origin.Inject(hlstest.Rule{Path: "/hop.ts"}, hlstest.Redirect(http.StatusFound, "http://edge.test/last.ts?token=SECRET"))
+		r.origin.Inject(hlstest.Rule{Path: "/last.ts"}, func(http.Handler) http.Handler {
+			return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				w.Header().Set("Cache-Status", fmt.Sprintf("edge; key=%q; fwd=miss", r.URL.Path+" "+r.URL.RawQuery))
+				w.Header().Set("X-Cache", "MISS of "+r.URL.RequestURI())
+				w.WriteHeader(http.StatusForbidden)
+			})
+		})
+		r.start(watching("a"))
+		time.Sleep(4500 * time.Millisecond)
+		all := r.incidents("/incidents")
+		require.NotEmpty(t, all)
+		for _, i := range all {
+			require.NotNil(t, i.Response, i.Rule)
+			assert.Equal(t, []any{"http://cdn.test/a/v0/4.ts", http.StatusForbidden}, []any{i.Response.URL, i.Response.Status})
+			assert.Subset(t, i.Response.Headers, map[string]string{"Cache-Status": "edge; key=REDACTED; fwd=miss", "X-Cache": "MISS of /last.ts?REDACTED"})
+		}
+	})
+}
+
+func TestAFindingGetsTheResponseThatItsMessageTells(t *testing.T) {
+	var log responseLog
+	note := func(path string, answer *http.Response) {
+		log.note(&url.URL{Scheme: "http", Host: "a.test", Path: path}, answer)
+	}
+	note("/key", &http.Response{StatusCode: http.StatusForbidden})
+	note("/10", &http.Response{StatusCode: http.StatusBadGateway})
+	note("/1", &http.Response{StatusCode: http.StatusNotFound})
+	note("/2", nil)
+	for message, want := range map[string]int{
+		"segment http://a.test/10: HTTP 502":                       http.StatusBadGateway,
+		"segment http://a.test/2: key http://a.test/key: HTTP 403": http.StatusForbidden,
+	} {
+		got := log.behind(probe.Finding{Message: message})
+		require.NotNil(t, got, message)
+		assert.Equal(t, want, got.Status, message)
+	}
+	assert.Nil(t, log.behind(probe.Finding{Message: "segment http://a.test/2: no answer", Segment: "http://a.test/2"}))
 }
 
 func TestWarningsDoNotPushErrorsOutOfTheIncidents(t *testing.T) {
