@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/internal/tool/gate"
 	"github.com/hlsplay/hlsplay/probe"
 )
@@ -133,6 +134,9 @@ func (f *probeFlags) run(cmd *cobra.Command, sources []string) error {
 	if f.html != "" && len(sources) > 1 {
 		return usageErrorf("--html is for one SRC; for several, use --junit or --json")
 	}
+	if err := checkSources(sources, options.Fetch); err != nil {
+		return err
+	}
 	if isTerminal(cmd.ErrOrStderr()) && !isQuiet(cmd) {
 		fmt.Fprintln(cmd.ErrOrStderr(), "Probing; a live stream is watched for a while.")
 	}
@@ -154,6 +158,18 @@ func (f *probeFlags) run(cmd *cobra.Command, sources []string) error {
 		return &exitError{status: exitFailed}
 	}
 	return err
+}
+
+// checkSources refuses a malformed source before any time is spent on the others.
+func checkSources(sources []string, options fetch.Options) error {
+	for _, src := range sources {
+		client, err := fetch.New(src, options)
+		if err != nil {
+			return err
+		}
+		client.Close()
+	}
+	return nil
 }
 
 // print writes the report with an index among some count of them.

@@ -102,3 +102,11 @@ func TestProbePrintsStallsOnlyOfAPlaylistThatWasPlayed(t *testing.T) {
 	printProbedPlaylists(&out, &probe.Report{Up: true, Live: true, Playlists: []probe.Playlist{{ID: "variant-0", StartupTime: 1}, {ID: "variant-1"}}})
 	assert.Regexp(t, `\nvariant-0 .* 0\nvariant-1 .* -\n`, out.String())
 }
+
+func TestProbeRefusesAMalformedSourceBeforeItProbesAnother(t *testing.T) {
+	origin := loopbackOrigin(t)
+	got := runCommand(t, "probe", origin.AddStream("show", hlstest.Stream{}), "http://[bad")
+	assert.Equal(t, exitFailed, got.status)
+	assert.Contains(t, got.stderr, "malformed URL")
+	assert.Empty(t, origin.Requests())
+}
