@@ -260,3 +260,26 @@ func TestAShortProbeDoesNotFailALadderThatFillsItsLink(t *testing.T) {
 		assert.True(b.t, report.Healthy, describe(report))
 	})
 }
+
+// A channel's window may hold only clear ads when the probe begins.
+func TestAProbeGoesOnWhenDRMBegins(t *testing.T) {
+	for _, segmentsGone := range []bool{false, true} {
+		onBench(t, func(b *bench) {
+			b.serve(hlstest.Stream{Live: &hlstest.Live{}, FrameRate: 5, SampleRate: 8000, Edit: func(s *hlstest.Segment) {
+				if s.Index >= 7 {
+					s.Lines = []string{`#EXT-X-KEY:METHOD=SAMPLE-AES,URI="skd://k",KEYFORMAT="com.apple.streamingkeydelivery"`}
+				}
+			}})
+			b.replace("media.m3u8", `VERSION:\d`, "VERSION:6")
+			b.Inject(hlstest.Rule{}, hlstest.Delay(7*time.Millisecond))
+			if segmentsGone {
+				b.Inject(hlstest.Rule{Path: "1[3-9].ts"}, hlstest.Status(403))
+			}
+			b.options.Duration = 25 * time.Second
+			report := b.run()
+			assert.Equal(b.t, segmentsGone, slices.Contains(rulesOf(report), "segment-unavailable"), describe(report))
+			assert.Equal(b.t, !segmentsGone, report.Healthy, describe(report))
+			assert.InDelta(b.t, 25, float64(report.Elapsed), 1)
+		})
+	}
+}

@@ -84,7 +84,7 @@ func (s *survey) reviewLive() (going bool) {
 			s.book.findings.lapse(time.Now().Add(-max(lapseTime, lapseTargets*s.stream.target())))
 		}
 		going = s.stream.anyLive() || slices.ContainsFunc(s.jobs, func(j *job) bool { return j.playing })
-		if s.budget.outgrown(s.stream.subjects) || s.watching && s.plan.lockedOut() {
+		if s.budget.outgrown(s.stream.subjects) || s.plan.lockedOut() {
 			going, s.outdated = false, true
 		}
 		if s.watching && s.stream.declared == nil && s.stream.entry.availability.failure != nil {

@@ -154,6 +154,8 @@ func (j *job) gaveUp(err error) (found violations) {
 		// The cause is a finding already, or the job selected none of the tracks.
 	case errors.Is(err, player.ErrNoMedia) && main.loading.reached && j.limit > 0 && j.limit < main.window.Duration():
 		// The part that was played is all gaps. The rest is yet to be sampled.
+	case lacksKey(err):
+		found.add(ruleNotChecked, place{}, says("%v", err))
 	case request && j.survey.followed:
 		found.add(ruleRequestFailed, place{}, says("%v", err)) // The playlist's own tracker judges an outage.
 		return found

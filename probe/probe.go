@@ -25,7 +25,11 @@ func Run(ctx context.Context, src string, opts Options) (*Report, error) {
 		return nil, err
 	}
 	defer p.client.Close()
-	p.survey(ctx)
+	// DRM may begin while a live stream is watched, or its playlists outgrow the budget.
+	if first := p.survey(ctx); first.outdated && ctx.Err() == nil {
+		p.options.Duration = max(first.watchTime-time.Since(p.started), leastWait)
+		p.survey(ctx)
+	}
 	if err := ctx.Err(); err != nil && !errors.Is(err, context.DeadlineExceeded) {
 		return nil, err
 	}

@@ -43,7 +43,7 @@ type survey struct {
 	budget budget
 	// standing are the faults of the entry playlist that are looked for only once.
 	standing violations
-	outdated bool // a watcher has to begin anew, though the stream is up
+	outdated bool // a new survey must take over, though the stream is up
 	followed bool // the stream was live
 	// watchTime is how long [Run] follows a live stream, and otherwise zero.
 	watchTime time.Duration

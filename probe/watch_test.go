@@ -240,6 +240,7 @@ func TestWatcherGoesOnWhenDRMBegins(t *testing.T) {
 		b.underDRM("SAMPLE-AES")
 		before := after(time.Minute, w)
 		assertRules(b.t, before)
+		assert.Zero(b.t, before.Counts["playback-failed"])
 		assert.InDelta(b.t, 5, after(10*time.Second, w).Segments-before.Segments, 1)
 	})
 }
