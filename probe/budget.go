@@ -94,6 +94,6 @@ func (b *budget) review() violations {
 	if len(b.refusedPlaylists)+len(b.refusedMedia) == 0 {
 		return nil
 	}
-	return broken(ruleMemory, place{}, says("to stay within %d MiB, %d playlists are not checked, and the media of %d more is not",
+	return broken(ruleMemory, place{}, says("to stay within %d MiB, the probe leaves out %d playlists, and the media of %d others",
 		b.limit>>20, len(b.refusedPlaylists), len(b.refusedMedia)))
 }

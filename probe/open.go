@@ -28,13 +28,13 @@ func (s *survey) open(ctx context.Context, answered func()) {
 		return
 	}
 	var (
-		loads errgroup.Group
-		alone sync.Mutex
+		loads      errgroup.Group
+		oneAtATime sync.Mutex
 	)
 	loads.SetLimit(parallelLoads)
 	for _, sub := range s.stream.subjects {
 		loads.Go(func() error {
-			s.guard(sub, func() { s.openMedia(ctx, sub, &alone) })
+			s.guard(sub, func() { s.openMedia(ctx, sub, &oneAtATime) })
 			return nil
 		})
 	}
@@ -59,15 +59,15 @@ func (s *survey) openEntry(loaded reload.Loaded, err error) (found violations) {
 	return s.stream.entry.failed(err, true)
 }
 
-// openMedia loads a media playlist. One that proves long is loaded again while it
-// holds alone, so that the budget can refuse it before the next is parsed.
-func (s *survey) openMedia(ctx context.Context, sub *subject, alone *sync.Mutex) {
+// openMedia loads a media playlist. Those above ordinarySize are loaded again one at a
+// time, under the mutex, so that the budget can refuse each before the next is parsed.
+func (s *survey) openMedia(ctx context.Context, sub *subject, oneAtATime *sync.Mutex) {
 	options := s.parsing()
 	options.MaxSize = min(cmp.Or(options.MaxSize, ordinarySize), ordinarySize)
 	loaded, err := reload.Get(ctx, s.client, s.request(sub), options)
 	if refusal, ok := errors.AsType[*playlist.Error](err); ok && refusal.Rule == "playlist-too-large" && options.MaxSize == ordinarySize {
-		alone.Lock()
-		defer alone.Unlock()
+		oneAtATime.Lock()
+		defer oneAtATime.Unlock()
 		var full bool
 		s.book.locked(func() {
 			sub.count(fetch.Playlist, loaded.Transfer, false)

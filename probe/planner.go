@@ -73,7 +73,8 @@ func (p *planner) assign(stream *presentation, memory *budget) (work []*assignme
 	if stream.declared == nil && p.unassigned(stream.entry) {
 		work = p.take(&assignment{loads: stream.subjects}, memory)
 	}
-	// variants has the playlists of the chosen rungs, each with the variant that it is the own one of.
+	// variants has the playlists of the chosen rungs, each with a variant whose bandwidth
+	// stands for its own in the budget.
 	variants := make(map[*subject]*playlist.Variant)
 	for _, r := range chooseRungs(stream.ladder, p.choices) {
 		if p.players < maxPlayers {

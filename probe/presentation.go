@@ -12,8 +12,8 @@ import (
 // maxPlaylists bounds the media playlists, and the variants, of one stream.
 const maxPlaylists = 256
 
-// copiesKept loads of a multivariant playlist span the time for which a watcher
-// remembers bit rates.
+// copiesKept is how many loads of the multivariant playlist a watcher keeps the declared
+// bit rates of. At one for each entryInterval, they cover the media that it has measured.
 const copiesKept = 8
 
 // presentation is the playlists of a stream, as its entry playlist lays them out.
