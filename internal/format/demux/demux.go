@@ -104,11 +104,21 @@ type Batch struct {
 	Declared int
 
 	arena []byte
+	spare []byte // a part of the input that is no longer needed
 }
+
+// Reuse lets Alloc hand out a part of the input that has been read and that no
+// sample points into.
+func (b *Batch) Reuse(input []byte) { b.spare = input }
 
 // Alloc returns n bytes of unspecified content that live until Reset.
 func (b *Batch) Alloc(n int) []byte {
 	const smallestArena = 4 << 10
+	if 0 < n && n <= len(b.spare) {
+		taken := b.spare[:n:n]
+		b.spare = b.spare[n:]
+		return taken
+	}
 	used := len(b.arena)
 	if n > cap(b.arena)-used {
 		// Earlier slices keep the old array alive; growth settles after a few uses.

@@ -67,9 +67,13 @@ type outflow struct {
 	givenFrom, givenTo time.Duration // media time
 }
 
-// take adds a batch, and takes over the caller's use of its lease.
+// take adds a batch, and takes over the caller's use of its lease. The batch's list
+// of samples is only lent until the end of the call to Read.
 func (a *arrival) take(batch *demux.Batch, lease *demuxed.Lease, result *load.Result) {
 	own := batch.Samples
+	if result.More && !a.judged {
+		own = slices.Clone(own) // They may have to wait for more.
+	}
 	if !a.judged {
 		a.carried, own = extend(a.carried, own[:batch.Carried]), own[batch.Carried:]
 	}

@@ -7,9 +7,22 @@ import (
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/playback/demuxed"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
+	"github.com/hlsplay/hlsplay/media"
 )
 
 var batches = sync.Pool{New: func() any { return new(demux.Batch) }}
+
+// sampleList is room for a demuxer's samples. They are routed at once, so a few
+// lists serve all players, while each segment keeps its batch until it has been played.
+type sampleList struct{ room []media.Sample }
+
+var sampleLists = sync.Pool{New: func() any { return new(sampleList) }}
+
+func (l *sampleList) recycle() {
+	clear(l.room)
+	l.room = l.room[:0]
+	sampleLists.Put(l)
+}
 
 // Memory keeps account of the buffers that demuxed samples point into. The
 // readers of one player share it. The zero value is ready.

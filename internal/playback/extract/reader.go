@@ -160,7 +160,9 @@ func (r *Reader) Read(result *load.Result, least time.Duration) (reading Reading
 	if a.bytes == 0 && len(result.Data) > 0 && r.demuxer != nil && (result.Format != r.format || !bytes.Equal(result.Init, r.init)) {
 		reading.Earlier = append(reading.Earlier, r.flush())
 	}
-	if err := r.demux(result); err != nil {
+	list := sampleLists.Get().(*sampleList)
+	defer list.recycle()
+	if err := r.demux(result, list); err != nil {
 		if !a.started {
 			r.current = nil
 		}
@@ -183,9 +185,11 @@ func (r *Reader) Read(result *load.Result, least time.Duration) (reading Reading
 }
 
 // demux adds the samples in some bytes to those that the arrival holds.
-func (r *Reader) demux(result *load.Result) error {
+func (r *Reader) demux(result *load.Result, list *sampleList) error {
 	a := r.current
 	batch, lease := r.memory.lease(result)
+	batch.Samples, list.room = list.room, batch.Samples
+	defer func() { batch.Samples, list.room = list.room, batch.Samples }()
 	if a.bytes == 0 {
 		a.follows = r.demuxer != nil
 	}

@@ -29,11 +29,23 @@ type trackQueue struct {
 
 func (q *trackQueue) samples() []demuxed.Sample { return q.buffer[q.head:] }
 
+// reserve makes room for n more samples. It reuses the places of spent ones if
+// they are at least an eighth of the buffer, which keeps the copying linear.
+func (q *trackQueue) reserve(n int) {
+	const usualRuns, mostAhead = 4, 1 << 10 // A buffer of several segments then seldom has to move.
+	queued := q.samples()
+	switch size := len(queued) + n; {
+	case q.head+size <= cap(q.buffer):
+	case size <= cap(q.buffer) && q.head >= cap(q.buffer)/8:
+		q.buffer, q.head = slices.Delete(q.buffer, 0, q.head), 0
+	default:
+		q.buffer, q.head = append(make([]demuxed.Sample, 0, max(size+size/2, min(usualRuns*n, mostAhead))), queued...), 0
+	}
+}
+
 // insert puts a sample at an index of the queue.
 func (q *trackQueue) insert(at int, sample demuxed.Sample) {
-	if q.head > 0 && q.head >= len(q.buffer)/2 && len(q.buffer) == cap(q.buffer) {
-		q.buffer, q.head = slices.Delete(q.buffer, 0, q.head), 0
-	}
+	q.reserve(1)
 	sample.Retain()
 	q.buffer = slices.Insert(q.buffer, q.head+at, sample)
 }

@@ -20,7 +20,7 @@ type Audio struct {
 	lock     audioLock
 	unpacker unpacker
 
-	buf     []byte
+	buf     audioBuffer
 	carried int // bytes of buf from an earlier segment
 	stamps  stamps
 	losses  []int // offsets at which bytes are missing
@@ -83,13 +83,13 @@ func (a *Audio) Prime(track *media.Track) {
 }
 
 // Stamp gives the time of the next frame to begin.
-func (a *Audio) Stamp(pts int64) { a.stamps.push(stamp{at: len(a.buf), pts: pts}) }
+func (a *Audio) Stamp(pts int64) { a.stamps.push(stamp{at: len(a.buf.bytes), pts: pts}) }
 
 // Write takes the next bytes.
-func (a *Audio) Write(payload []byte) { a.buf = append(a.buf, payload...) }
+func (a *Audio) Write(payload []byte) { a.buf.write(payload) }
 
 // Lose notes that bytes are missing here.
-func (a *Audio) Lose() { a.losses = append(a.losses, len(a.buf)) }
+func (a *Audio) Lose() { a.losses = append(a.losses, len(a.buf.bytes)) }
 
 // Seen reports whether the stream has had any frame.
 func (a *Audio) Seen() bool { return a.track != nil }
@@ -97,19 +97,19 @@ func (a *Audio) Seen() bool { return a.track != nil }
 // End delivers the whole frames of an input, decrypted if cipher is not nil, and
 // keeps the rest for the next input unless the stream ends.
 func (a *Audio) End(out *demux.Batch, cipher *decrypt.SampleAES, at Boundary) error {
-	return a.end(out, Keep(out, a.buf), cipher, at)
+	return a.end(out, Keep(out, a.buf.bytes), cipher, at)
 }
 
 // Packed is Write and End for an input of packed audio, which its samples may
 // point into. The tags that it returns are valid until the next call.
 func (a *Audio) Packed(out *demux.Batch, data []byte, cipher *decrypt.SampleAES, at Boundary) ([]Tag, error) {
 	a.framing.packed, a.timedTags = true, a.timedTags[:0]
-	if at == EndOfRun && len(a.buf)+len(data) < a.framing.awaited {
+	if at == EndOfRun && len(a.buf.bytes)+len(data) < a.framing.awaited {
 		a.Write(data)
 		return nil, nil
 	}
-	if len(a.buf) > 0 {
-		data = append(append(out.Alloc(len(a.buf) + len(data))[:0], a.buf...), data...)
+	if len(a.buf.bytes) > 0 {
+		data = append(append(out.Alloc(len(a.buf.bytes) + len(data))[:0], a.buf.bytes...), data...)
 	}
 	err := a.end(out, data, cipher, at)
 	return a.timedTags, err
@@ -145,7 +145,8 @@ func (a *Audio) end(out *demux.Batch, data []byte, cipher *decrypt.SampleAES, at
 
 // keep copies the bytes that are not used yet, for the next input.
 func (a *Audio) keep(data []byte, used int, at Boundary) {
-	a.buf, a.losses = append(a.buf[:0], data[used:]...), a.losses[:0]
+	a.buf.replace(data[used:])
+	a.losses = a.losses[:0]
 	a.stamps.shift(-used)
 	for i := range a.cuts {
 		a.cuts[i].at -= used
@@ -154,7 +155,7 @@ func (a *Audio) keep(data []byte, used int, at Boundary) {
 		a.tags[i].at -= used
 	}
 	if a.carried = max(a.carried-used, 0); at != EndOfRun {
-		a.carried, a.clock.settled = len(a.buf), false
+		a.carried, a.clock.settled = len(a.buf.bytes), false
 		a.framing.endSegment()
 		a.lock.endSegment()
 	}

@@ -21,9 +21,11 @@ func (v *Video) relocate() {
 	}
 }
 
-// release gives up all references to the input and the batch.
+// release gives up all references to the input and the batch. The pictures lie
+// at the front of the input, which leaves room behind them for the audio.
 func (v *Video) release() {
 	if v.inPlace {
+		v.out.Reuse(v.lent[min(v.floor, v.consumed):v.consumed])
 		v.moveTo(v.own)
 	}
 	v.inPlace, v.lent, v.out = false, nil, nil

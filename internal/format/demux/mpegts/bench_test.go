@@ -2,6 +2,7 @@ package mpegts
 
 import (
 	"bytes"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -62,6 +63,17 @@ func TestVideoStaysInTheInput(t *testing.T) {
 	clear(m.data)
 	for _, sample := range batch.Samples {
 		assert.Equal(t, media.Video, sample.Track.Kind)
+		assert.Empty(t, bytes.Trim(sample.Data, "\x00"))
+	}
+}
+
+func TestAudioGoesWhereTheVideoHasLeftRoom(t *testing.T) {
+	data := plainSegment(100)
+	var batch demux.Batch
+	require.NoError(t, fresh(t).Demux(demux.Input{Data: data}, &batch))
+	require.True(t, slices.ContainsFunc(batch.Samples, func(s media.Sample) bool { return s.Track.Kind == media.Audio }))
+	clear(data)
+	for _, sample := range batch.Samples {
 		assert.Empty(t, bytes.Trim(sample.Data, "\x00"))
 	}
 }
