@@ -115,7 +115,7 @@ func restore(data []byte, p *pipeline, output *playout.Output) error {
 	for _, r := range p.supply.Renditions() {
 		if in, ok := t.Inputs[r.Key().String()]; ok {
 			bookmarks[r.Key()] = reload.Bookmark{
-				Identity: reload.Identity(in.Identity), Number: in.Number, Period: in.Period.Sequence + in.Sequence, Position: in.Origin,
+				Identity: in.Identity, Number: in.Number, Period: in.Period.Sequence + in.Sequence, Position: in.Origin,
 				Had: max(deliveredTo(r.Key(), p.tracks)-in.Start, 0),
 			}
 		}

@@ -312,7 +312,7 @@ func placeOf(r *walk.Request, size int64) *demuxed.Segment {
 		segment.ListedEnd = r.Window.End()
 	}
 	// The last segment of a broadcast is what tells it from the next, so ended playlists have identities too.
-	if segment.Identity = demuxed.Identity(reload.Identify(r.Window, r.Segment)); r.Partial == nil {
+	if segment.Identity = reload.Identify(r.Window, r.Segment); r.Partial == nil {
 		segment.Identity.Size = size
 	}
 	return segment

@@ -1,6 +1,8 @@
-// Package listed defines playlist time, which is the sum of the segment
-// durations that a playlist lists. It has a type of its own so that mixing it
-// with presentation time, which is a [time.Duration], does not compile.
+// Package listed says where a playlist lists a segment, in values that loading and
+// playback share.
+//
+// Playlist time is the sum of the listed durations. It has a type of its own so that
+// mixing it with presentation time, which is a [time.Duration], does not compile.
 package listed
 
 import (

@@ -10,7 +10,7 @@ import (
 
 // Bookmark names the segment with which an earlier run would have gone on.
 type Bookmark struct {
-	Identity
+	listed.Identity
 	Number   uint64 // its media sequence number
 	Period   int64  // its discontinuity sequence number, as that run counted
 	Position listed.Time

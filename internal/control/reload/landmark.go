@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/hlsplay/hlsplay/internal/listed"
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
@@ -122,22 +123,9 @@ func (l landmark) bornSince(w *Window) bool {
 	return !w.Dated() && len(w.Segments) > 0 && w.MediaSequence <= 1 && w.Duration() <= l.absence+w.Target()/2
 }
 
-// Identity lets a later run recognise a segment. It holds no URL. Any field may be
-// zero, as all are in what the first release wrote. Its JSON is in journals.
-type Identity struct {
-	// Playlist and Name are checksums of the playlist's path and of the segment's
-	// file name and byte range.
-	Playlist uint32    `json:"playlist,omitempty"`
-	Name     uint32    `json:"name,omitempty"`
-	Date     time.Time `json:"date,omitzero"`
-	Size     int64     `json:"size,omitempty"` // bytes
-	// Seen is when its playlist was known to be current, by our clock.
-	Seen time.Time `json:"seen,omitzero"`
-}
-
 // Identify returns a segment's identity, but for its size.
-func Identify(w *Window, segment *playlist.Segment) Identity {
-	return Identity{Playlist: crc32.ChecksumIEEE([]byte(pathOf(w.URL))), Name: nameSum(segment), Date: segment.Date, Seen: w.Observed.UTC()}
+func Identify(w *Window, segment *playlist.Segment) listed.Identity {
+	return listed.Identity{Playlist: crc32.ChecksumIEEE([]byte(pathOf(w.URL))), Name: nameSum(segment), Date: segment.Date, Seen: w.Observed.UTC()}
 }
 
 // nameSum is zero for a segment that has only parts yet.

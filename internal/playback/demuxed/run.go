@@ -19,19 +19,9 @@ type Segment struct {
 	// ListedEnd is where its playlist ends, or zero if that is live.
 	ListedEnd listed.Time
 	// Identity is empty unless the stream is live.
-	Identity Identity
+	Identity listed.Identity
 
 	retained int
-}
-
-// Identity lets a later run recognise a segment. It has the fields of
-// reload.Identity, which documents them. Its JSON is in checkpoints.
-type Identity struct {
-	Playlist uint32    `json:"playlist,omitempty"`
-	Name     uint32    `json:"name,omitempty"`
-	Date     time.Time `json:"date,omitzero"`
-	Size     int64     `json:"size,omitempty"`
-	Seen     time.Time `json:"seen,omitzero"`
 }
 
 // Queued reports whether some sample of the segment has yet to be delivered.

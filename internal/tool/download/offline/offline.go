@@ -35,7 +35,7 @@ type Entry struct {
 	Init string `json:"init,omitempty"`
 	Key  Key    `json:"key,omitzero"`
 	// Identity is that of a live stream's segment.
-	Identity reload.Identity `json:"identity,omitzero"`
+	Identity listed.Identity `json:"identity,omitzero"`
 
 	// A hole has the redacted URL of its segment and, unless the origin marks it
 	// as a gap, a cause.
