@@ -4,9 +4,11 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
+	"github.com/hlsplay/hlsplay/internal/guard"
 	"github.com/hlsplay/hlsplay/internal/task"
 	"github.com/hlsplay/hlsplay/internal/transfer/query"
 	"github.com/hlsplay/hlsplay/playlist"
@@ -23,6 +25,11 @@ type Set struct {
 	playlists []*Tracked
 	byURL     map[string]*Tracked
 	former    []*Window // the last windows of live playlists that were dropped
+
+	// The playlists' goroutines set these. fresh spares Collect a look into hundreds
+	// of empty inboxes.
+	fresh atomic.Bool
+	crash atomic.Pointer[error]
 }
 
 // NewSet returns an empty set. vet sees the first window of each playlist, and
@@ -51,12 +58,22 @@ func (s *Set) Redirect(t *Tracked, config Config) {
 	s.byURL[t.url] = t
 	config.Previous, config.Report = t.unaligned, s.reportOn(t.url)
 	t.reloader = task.Go(s.tasks, func(ctx context.Context) (struct{}, error) {
-		Track(ctx, config, func(update Update) {
-			inbox.put(update)
-			s.tasks.Wake()
-		})
+		if err := s.track(ctx, config, inbox); err != nil {
+			s.crash.Store(new(fmt.Errorf("playlist %s: %w", fetch.Redact(config.Request.URL), err)))
+		}
 		return struct{}{}, nil
 	})
+}
+
+// track runs on a playlist's goroutine. Its error is a panic.
+func (s *Set) track(ctx context.Context, config Config, inbox *inbox) (err error) {
+	defer guard.Recover(&err)
+	Track(ctx, config, func(update Update) {
+		inbox.put(update)
+		s.fresh.Store(true)
+		s.tasks.Wake()
+	})
+	return nil
 }
 
 func (s *Set) unlist(t *Tracked) {
@@ -82,10 +99,13 @@ func (s *Set) reportOn(url string) *playlist.RenditionReport {
 // Collect takes in what has been loaded since the last call. Its error is a
 // panic on a playlist's goroutine.
 func (s *Set) Collect() (news []News, err error) {
+	if crash := s.crash.Load(); crash != nil {
+		err = *crash
+	}
+	if !s.fresh.Swap(false) {
+		return nil, err
+	}
 	for _, t := range s.playlists {
-		if crash := t.reloader.Err(); crash != nil {
-			err = fmt.Errorf("playlist %s: %w", fetch.Redact(t.url), crash)
-		}
 		for _, update := range t.inbox.take() {
 			if update.Err == nil && t.health.Loads == 0 && s.refuses(t, update.Window) {
 				break
