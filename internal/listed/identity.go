@@ -12,6 +12,8 @@ type Identity struct {
 	Name     uint32    `json:"name,omitempty"`
 	Date     time.Time `json:"date,omitzero"`
 	Size     int64     `json:"size,omitempty"` // bytes
+	// PeriodShift is its discontinuity sequence number as we counted it, less the server's.
+	PeriodShift int64 `json:"period_shift,omitempty"`
 	// Seen is when its playlist was known to be current, by our clock.
 	Seen time.Time `json:"seen,omitzero"`
 }

@@ -89,7 +89,25 @@ func resumeUnnamed(w *Window, saved Bookmark, l landmark, unproven bool) Resumpt
 		restart.Doubtful = id >= w.Next() && !l.dated(w)
 		return restart
 	}
-	return Resumption{Alignment: Alignment{Time: saved.Position.Sub(w.Extrapolate(id))}, ID: id, Unproven: unproven && id >= w.First}
+	by := Alignment{Time: saved.Position.Sub(w.Extrapolate(id)), Periods: saved.periodShift(w, id)}
+	return Resumption{Alignment: by, ID: id, Unproven: unproven && id >= w.First}
+}
+
+// periodShift numbers the periods of a window as the earlier run would have, given
+// the bookmark's ID, which lies outside it. A server that omits
+// EXT-X-DISCONTINUITY-SEQUENCE forgets each tag that leaves its window, so the
+// numbers are also kept from running backwards.
+func (b Bookmark) periodShift(w *Window, id int64) int64 {
+	first := w.At(w.First)
+	switch {
+	case first == nil:
+		return b.PeriodShift
+	case id >= w.First:
+		return min(b.PeriodShift, b.Period-w.Period(w.last()))
+	case first.Discontinuity:
+		return max(b.PeriodShift, b.Period+1-w.Period(first))
+	}
+	return max(b.PeriodShift, b.Period-w.Period(first))
 }
 
 func resumeAt(w *Window, id int64, saved Bookmark, unproven bool) Resumption {

@@ -70,3 +70,28 @@ func TestResume(t *testing.T) {
 		}
 	}
 }
+
+func TestResumeCountsPeriodsOnFromASegmentThatIsNotListed(t *testing.T) {
+	// The earlier run met restarts, and so counted 5 more periods than the server.
+	const declared = "#EXT-X-DISCONTINUITY-SEQUENCE:"
+	for name, c := range map[string]struct {
+		before   string
+		sequence int
+		after    string
+		want     int64 // the period of the first segment
+	}{
+		"none has passed":               {declared + "2 c", 105, declared + "2 f g", 7},
+		"two have passed":               {declared + "2 c", 105, declared + "4 f g", 9},
+		"the server forgets its tags":   {"| a | b c", 105, "f g", 7},
+		"and the window opens with one": {"| a | b c", 105, "| f g", 8},
+		"a stale copy":                  {declared + "2 c", 97, declared + "1 x y", 6},
+		"a stale copy with old tags":    {"| a | b c", 97, "| x | y | z", 5},
+	} {
+		earlier := (&Window{Media: live(t, 0, c.before)}).Moved(Alignment{Periods: 5})
+		saved := Bookmark{Identity: Identify(earlier, earlier.last()), Number: 102, Period: earlier.Period(earlier.last())}
+		w := &Window{Media: live(t, c.sequence, c.after)}
+		found := Resume(w, saved)
+		assert.False(t, found.Restarted, name)
+		assert.Equal(t, c.want, w.Moved(found.Alignment).Period(w.Segments[0]), name)
+	}
+}

@@ -125,7 +125,10 @@ func (l landmark) bornSince(w *Window) bool {
 
 // Identify returns a segment's identity, but for its size.
 func Identify(w *Window, segment *playlist.Segment) listed.Identity {
-	return listed.Identity{Playlist: crc32.ChecksumIEEE([]byte(pathOf(w.URL))), Name: nameSum(segment), Date: segment.Date, Seen: w.Observed.UTC()}
+	return listed.Identity{
+		Playlist: crc32.ChecksumIEEE([]byte(pathOf(w.URL))), Name: nameSum(segment), Date: segment.Date,
+		PeriodShift: w.periodShift, Seen: w.Observed.UTC(),
+	}
 }
 
 // nameSum is zero for a segment that has only parts yet.
