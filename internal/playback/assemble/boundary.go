@@ -105,7 +105,7 @@ func (p *Placer) cross(in *Input) bool {
 		return true
 	}
 	if !s.tagged {
-		p.report(in, s, demuxed.TimestampJump, "the timestamps jump by %v with no discontinuity tag", drift.Round(time.Millisecond))
+		p.outcomes.report(in, s.segment, demuxed.TimestampJump, "the timestamps jump by %v with no discontinuity tag", drift.Round(time.Millisecond))
 	}
 	// Where only one rendition has a tag or a dropout, the clock has not changed.
 	dropout := !s.tagged && !s.switched && drift > 0 && drift < farBoundary

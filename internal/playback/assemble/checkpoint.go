@@ -25,7 +25,7 @@ type InputState struct {
 	Start  time.Duration `json:"start"`
 	Period Period        `json:"period"`
 	// Sequence is the segment's own discontinuity sequence number less its period's.
-	Sequence int64            `json:"sequence,omitempty"`
+	Sequence int64           `json:"sequence,omitempty"`
 	Identity listed.Identity `json:"identity,omitzero"`
 	// CuesFromStart is set for subtitles that count from the start of the programme.
 	CuesFromStart bool `json:"cues_from_start,omitempty"`

@@ -24,7 +24,7 @@ func (p *Placer) placeMetadata(in *Input) {
 	case s.start == demuxed.Forever:
 	case in.standing.Idle: // It goes with audio and video that are not selected.
 	case len(in.early) == mostEarlyRuns:
-		p.report(in, s, demuxed.BadMetadata, "dropped metadata, as %d segments with metadata have had no audio or video", mostEarlyRuns)
+		p.outcomes.report(in, s.segment, demuxed.BadMetadata, "dropped metadata, as %d segments with metadata have had no audio or video", mostEarlyRuns)
 	default:
 		s.detach()
 		in.early, in.pending = append(in.early, s), slices.Delete(in.pending, 0, 1)

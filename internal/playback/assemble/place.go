@@ -25,7 +25,7 @@ func (p *Placer) placeHead(in *Input) bool {
 		p.commit(in, v.period, v.expected)
 	case apart:
 		if p.judge().knowsSequence(s) {
-			p.report(in, s, demuxed.UnrelatedClocks, "the timestamps do not match the other renditions'; playlist time sets the sync")
+			p.outcomes.report(in, s.segment, demuxed.UnrelatedClocks, "the timestamps do not match the other renditions'; playlist time sets the sync")
 		}
 		p.commit(in, p.begin(s, v.expected-s.start), v.expected)
 	case boundary:
@@ -86,7 +86,7 @@ func (p *Placer) retime(in *Input, period Period, expected time.Duration, broken
 		in.placed.repairContinuation(s)
 	}
 	if s.Repaired {
-		p.report(in, s, demuxed.TimestampJump, "some samples have stray timestamps, and take those of their neighbours")
+		p.outcomes.report(in, s.segment, demuxed.TimestampJump, "some samples have stray timestamps, and take those of their neighbours")
 	}
 	s.move(s.shift(period.Offset, expected))
 	if step := stepAtSameCut(s, p.tracks); step.Abs() > demuxed.UsualFrame/2 && !broken && !p.inputs.hasAVBesides(in) {

@@ -9,7 +9,6 @@
 package assemble
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
@@ -36,21 +35,8 @@ type Placer struct {
 	byPlaylist bool
 	from, to   cut
 
-	outcomes []Outcome // of the call to Place that is under way
-	advanced bool      // a segment has been placed since the last call to Retire
-}
-
-// Outcome is something that placing a segment has brought to light. One of
-// Late, Shift and Fault is set.
-type Outcome struct {
-	Input   *Input
-	Segment *demuxed.Segment
-	// Late is by how much a switch began too late. All that was pushed since
-	// has been dropped, and the rendition must begin again earlier.
-	Late time.Duration
-	// Shift is how much too early a guess had put the playlist of a switch.
-	Shift time.Duration
-	Fault demuxed.Fault
+	outcomes outcomes // of the call to Place that is under way
+	advanced bool     // a segment has been placed since the last call to Retire
 }
 
 // NewPlacer returns a placer with no inputs, which adds to tracks.
@@ -131,7 +117,7 @@ func (p *Placer) Place(standings []Standing) []Outcome {
 			p.tracks.EndCaptions(in.feeder)
 		}
 	}
-	p.checkLastCues()
+	p.cueJudge().checkLast(p.until)
 	p.publish()
 	outcomes := p.outcomes
 	p.outcomes = nil
@@ -186,8 +172,4 @@ func (p *Placer) ShortestEnd() time.Duration {
 // TextComplete reports whether all subtitles up to the end have been queued.
 func (p *Placer) TextComplete() bool {
 	return !p.anchored || !slices.ContainsFunc(p.inputs, func(in *Input) bool { return in.text && !in.complete(p.until) })
-}
-
-func (p *Placer) report(in *Input, s *placedSegment, kind demuxed.FaultKind, format string, args ...any) {
-	p.outcomes = append(p.outcomes, Outcome{Input: in, Segment: s.segment, Fault: demuxed.Fault{Kind: kind, Message: fmt.Sprintf(format, args...)}})
 }

@@ -15,8 +15,8 @@ type newestCue struct {
 	segment *demuxed.Segment
 }
 
-// checkCues takes a run of subtitles in presentation time, whose segment begins at expected.
-func (p *Placer) checkCues(in *Input, s *placedSegment, expected time.Duration) {
+// check takes a run of subtitles in presentation time, whose segment begins at expected.
+func (j cueJudge) check(in *Input, s *placedSegment, expected time.Duration) {
 	early, near, fresh := 0, false, false
 	for _, track := range s.Tracks {
 		for i := range track.Samples {
@@ -33,9 +33,9 @@ func (p *Placer) checkCues(in *Input, s *placedSegment, expected time.Duration) 
 	// A live stream has media before time zero, and segments that repeat old cues.
 	switch live := s.segment.ListedEnd == 0; {
 	case !live && early > 0:
-		p.report(in, s, demuxed.CuesOutsideMedia, "%d of the cues end before the audio and video begin", early)
+		j.outcomes.report(in, s.segment, demuxed.CuesOutsideMedia, "%d of the cues end before the audio and video begin", early)
 	case live && fresh && !near:
-		p.report(in, s, demuxed.CuesOutsideMedia, "the cues lie %v from their segment, so they may have no audio or video", (s.start - expected).Round(time.Second))
+		j.outcomes.report(in, s.segment, demuxed.CuesOutsideMedia, "the cues lie %v from their segment, so they may have no audio or video", (s.start - expected).Round(time.Second))
 	}
 }
 
@@ -44,23 +44,24 @@ func (s *placedSegment) farFrom(cue *demuxed.Sample, start time.Duration) bool {
 	return cue.End() < start-sharedClock || cue.PTS > start+s.duration+sharedClock
 }
 
-// checkLastCues tells of cues after the end of a VOD stream, once that end is known.
-func (p *Placer) checkLastCues() {
-	lead := p.inputs.lead()
-	if lead == nil || lead.placed.listedEnd == 0 || p.lead.reached.Add(samePosition) < lead.placed.listedEnd {
+// checkLast tells of cues after the end of a VOD stream, once that end is known and
+// if playback, which stops at until, goes that far.
+func (j cueJudge) checkLast(until time.Duration) {
+	lead := j.inputs.lead()
+	if lead == nil || lead.placed.listedEnd == 0 || j.lead.reached.Add(samePosition) < lead.placed.listedEnd {
 		return
 	}
 	end := -demuxed.Forever
-	for in := range p.inputs.placedAV {
+	for in := range j.inputs.placedAV {
 		if !in.standing.Done || in.head() != nil {
 			return
 		}
 		end = max(end, in.expected())
 	}
-	for _, in := range p.inputs {
-		if cue := in.newest; cue.segment != nil && in.absent() && cue.start >= end && end < p.until {
+	for _, in := range j.inputs {
+		if cue := in.newest; cue.segment != nil && in.absent() && cue.start >= end && end < until {
 			in.newest = newestCue{}
-			p.report(in, &placedSegment{segment: cue.segment}, demuxed.CuesOutsideMedia,
+			j.outcomes.report(in, cue.segment, demuxed.CuesOutsideMedia,
 				"some cues begin after the audio and video end at %v", end.Round(time.Millisecond))
 		}
 	}

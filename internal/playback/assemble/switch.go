@@ -33,7 +33,7 @@ func (p *Placer) lateBy(in *Input, s *placedSegment) (late time.Duration, holeTo
 		case s.how.CanRewind:
 			return hole, false
 		default:
-			p.report(in, s, demuxed.SwitchHole, "the switch leaves a hole of %v in the %s", hole.Round(time.Millisecond), track.ID.Kind)
+			p.outcomes.report(in, s.segment, demuxed.SwitchHole, "the switch leaves a hole of %v in the %s", hole.Round(time.Millisecond), track.ID.Kind)
 			holeTold = true
 		}
 	}

@@ -38,7 +38,7 @@ func (t *Tracks) Add(run Placed) (faults []demuxed.Fault) {
 	if run.Broken {
 		t.EndCaptions(run.Feeder)
 	}
-	for _, q := range t.queues {
+	for _, q := range t.queues.all {
 		if run.Text && q.feeder == run.Feeder {
 			q.closeCues(run.Start)
 		}
@@ -50,11 +50,11 @@ func (t *Tracks) Add(run Placed) (faults []demuxed.Fault) {
 			track.Lease = run.Lease
 			faults = append(faults, t.addAV(run, track)...)
 		default:
-			t.queue(track.ID).addSparse(run.Feeder, track.Samples)
+			t.queues.open(track.ID).addSparse(run.Feeder, track.Samples)
 		}
 	}
 	if run.EndsSegment {
-		t.drainCaptions(run.Feeder)
+		t.captions.drain(run.Feeder)
 	}
 	return faults
 }
@@ -62,7 +62,7 @@ func (t *Tracks) Add(run Placed) (faults []demuxed.Fault) {
 // AddMessage queues metadata that came from a playlist.
 func (t *Tracks) AddMessage(format *media.Track, at time.Duration, data []byte) {
 	track := &demuxed.Track{ID: demuxed.TrackID{Kind: media.Metadata, Name: string(format.Codec)}, Segment: new(demuxed.Segment)}
-	t.queue(track.ID).addSparse(0, []demuxed.Sample{{Format: format, DTS: at, PTS: at, Flags: media.Keyframe, Data: data, Track: track}})
+	t.queues.open(track.ID).addSparse(0, []demuxed.Sample{{Format: format, DTS: at, PTS: at, Flags: media.Keyframe, Data: data, Track: track}})
 	t.findNext()
 }
 
@@ -71,7 +71,7 @@ func undecodable(pictures int) demuxed.Fault {
 }
 
 func (t *Tracks) addAV(run Placed, track *demuxed.Track) (faults []demuxed.Fault) {
-	q := t.queue(track.ID)
+	q := t.queues.open(track.ID)
 	samples, switched := q.admit(run, track.Samples)
 	if standby := q.splice.standby; standby != nil {
 		if q.splice.standby = nil; !switched && !run.Broken {
@@ -91,7 +91,7 @@ func (t *Tracks) addAV(run Placed, track *demuxed.Track) (faults []demuxed.Fault
 		}
 	}
 	samples, dropped := q.skipToKeyframe(samples)
-	if dropped > 0 && !t.precedesStart(samples) {
+	if dropped > 0 && !t.start.wantsNothingBefore(samples) {
 		faults = append(faults, undecodable(dropped))
 	}
 	q.reserve(len(samples))
@@ -99,14 +99,14 @@ func (t *Tracks) addAV(run Placed, track *demuxed.Track) (faults []demuxed.Fault
 		q.push(&samples[i])
 	}
 	if q.id.Kind == media.Video {
-		t.readCaptions(run.Feeder, samples)
+		t.captions.read(run.Feeder, samples)
 	}
 	return faults
 }
 
-// precedesStart reports whether a pending seek wants nothing before some samples.
-func (t *Tracks) precedesStart(samples []demuxed.Sample) bool {
-	return t.start.Mode != Whole && len(samples) > 0 && samples[0].PTS <= t.start.At+demuxed.Rounding
+// wantsNothingBefore reports whether a pending seek wants nothing before some samples.
+func (s Start) wantsNothingBefore(samples []demuxed.Sample) bool {
+	return s.Mode != Whole && len(samples) > 0 && samples[0].PTS <= s.At+demuxed.Rounding
 }
 
 // admit notes how a run follows the queue, and returns its samples less those

@@ -21,6 +21,7 @@ var (
 // captions decodes the captions of the pictures that are queued. It works here,
 // after splicing, so that it sees each picture once.
 type captions struct {
+	queues  *queueSet
 	label   CaptionLabeler  // nil if captions are not wanted
 	reading *captionReading // nil until a picture has had captions
 	has608  bool            // some have been of CEA-608
@@ -44,94 +45,96 @@ type CaptionLabeler func(channel string) (label demuxed.Label, asked bool)
 // WantCaptions turns the decoding of captions on, or off with nil.
 func (t *Tracks) WantCaptions(label CaptionLabeler) { t.captions.label = label }
 
-// readCaptions passes the captions of some pictures to the decoder.
-func (t *Tracks) readCaptions(feeder Feeder, pictures []demuxed.Sample) {
-	for i := 0; i < len(pictures) && t.captions.label != nil; i++ {
+// EndCaptions ends the captions that a feeder's video is showing.
+func (t *Tracks) EndCaptions(feeder Feeder) { t.captions.end(feeder) }
+
+// read passes the captions of some pictures to the decoder.
+func (c *captions) read(feeder Feeder, pictures []demuxed.Sample) {
+	for i := 0; i < len(pictures) && c.label != nil; i++ {
 		if pictures[i].Flags.Has(media.DecodeOnly) {
 			continue
 		}
-		t.readPicture(feeder, &pictures[i])
-		if c := t.captions.reading; c != nil && c.decodedTo-c.drainedTo >= longestUndrained {
-			t.drainCaptions(feeder)
+		c.readPicture(feeder, &pictures[i])
+		if r := c.reading; r != nil && r.decodedTo-r.drainedTo >= longestUndrained {
+			c.drain(feeder)
 		}
 	}
 }
 
-// drainCaptions queues what the captions are known to show so far.
-func (t *Tracks) drainCaptions(feeder Feeder) {
-	if c := t.captions.reading; c != nil && c.feeder == feeder && c.decodedTo > c.drainedTo {
-		c.drainedTo = c.decodedTo
-		t.queueCaptions(c.decoder.Drain(c.decodedTo), c.decodedTo)
+// drain queues what the captions are known to show so far.
+func (c *captions) drain(feeder Feeder) {
+	if r := c.reading; r != nil && r.feeder == feeder && r.decodedTo > r.drainedTo {
+		r.drainedTo = r.decodedTo
+		c.queueCues(r.decoder.Drain(r.decodedTo), r.decodedTo)
 	}
 }
 
-func (t *Tracks) readPicture(feeder Feeder, picture *demuxed.Sample) {
-	c := t.captions.reading
+func (c *captions) readPicture(feeder Feeder, picture *demuxed.Sample) {
+	r := c.reading
 	var room []byte
-	if c != nil {
-		room, c.end, c.decodedTo = c.triplets[:0], max(c.end, picture.End()), picture.DTS+picture.Duration
+	if r != nil {
+		room, r.end, r.decodedTo = r.triplets[:0], max(r.end, picture.End()), picture.DTS+picture.Duration
 	}
 	triplets := caption.Extract(room, media.Sample{Track: picture.Format, Data: picture.Data})
 	if len(triplets) == 0 {
 		return
 	}
-	if c == nil {
-		c = &captionReading{decoder: caption.Decoder{Services: true}, end: picture.End(), decodedTo: picture.DTS + picture.Duration, drainedTo: picture.DTS}
-		t.captions.reading = c
+	if r == nil {
+		r = &captionReading{decoder: caption.Decoder{Services: true}, end: picture.End(), decodedTo: picture.DTS + picture.Duration, drainedTo: picture.DTS}
+		c.reading = r
 	}
-	c.triplets, c.feeder, c.segment = triplets, feeder, picture.Track.Segment
-	c.decoder.Push(picture.DTS, picture.PTS, triplets)
-	t.captions.has608 = t.captions.has608 || c.decoder.HasChannels()
+	r.triplets, r.feeder, r.segment = triplets, feeder, picture.Track.Segment
+	r.decoder.Push(picture.DTS, picture.PTS, triplets)
+	c.has608 = c.has608 || r.decoder.HasChannels()
 	if caption.Has708(triplets) {
-		t.queue(demuxed.CEA708ID).addSparse(feeder, []demuxed.Sample{{
+		c.queues.open(demuxed.CEA708ID).addSparse(feeder, []demuxed.Sample{{
 			Format: cea708Format, DTS: picture.DTS, PTS: picture.PTS, Flags: media.Keyframe, Data: triplets,
-			Track: &demuxed.Track{ID: demuxed.CEA708ID, Segment: c.segment},
+			Track: &demuxed.Track{ID: demuxed.CEA708ID, Segment: r.segment},
 		}})
 	}
 }
 
-// EndCaptions ends the captions that a feeder's video is showing.
-func (t *Tracks) EndCaptions(feeder Feeder) {
-	if c := t.captions.reading; c != nil && c.feeder == feeder {
-		t.queueCaptions(c.decoder.Flush(c.end), demuxed.Forever)
-		t.captions.reading = nil
+func (c *captions) end(feeder Feeder) {
+	if r := c.reading; r != nil && r.feeder == feeder {
+		c.queueCues(r.decoder.Flush(r.end), demuxed.Forever)
+		c.reading = nil
 	}
 }
 
-// cutCaptions forgets the captions of pictures that a switch has replaced.
-func (t *Tracks) cutCaptions(cut time.Duration) {
-	if c := t.captions.reading; c != nil {
-		t.EndCaptions(c.feeder)
+// cut forgets the captions of pictures that a switch has replaced.
+func (c *captions) cut(from time.Duration) {
+	if r := c.reading; r != nil {
+		c.end(r.feeder)
 	}
-	for _, q := range t.queues {
+	for _, q := range c.queues.all {
 		if q.id.IsCaptions() {
-			q.truncateWhile(func(cue *demuxed.Sample) bool { return cue.DTS >= cut })
+			q.truncateWhile(func(cue *demuxed.Sample) bool { return cue.DTS >= from })
 			q.seen = seen{}
 		}
 	}
 }
 
-// queueCaptions queues cues, of which those that end at cut are still showing.
-func (t *Tracks) queueCaptions(cues []caption.Cue, cut time.Duration) {
-	c := t.captions.reading
-	for _, q := range t.queues {
+// queueCues queues cues, of which those that end at cut are still showing.
+func (c *captions) queueCues(cues []caption.Cue, cut time.Duration) {
+	r := c.reading
+	for _, q := range c.queues.all {
 		if q.id.IsCaptions() {
-			q.closeCues(c.decodedTo)
+			q.closeCues(r.decodedTo)
 		}
 	}
-	if t.captions.label == nil {
+	if c.label == nil {
 		return
 	}
 	for _, cue := range cues {
-		label, asked := t.captions.label(cue.Name())
+		label, asked := c.label(cue.Name())
 		format := cea608Format
 		if cue.Service > 0 {
 			format = dtvccFormat
 		}
-		if cue.Service > 0 && !asked && t.captions.has608 {
+		if cue.Service > 0 && !asked && c.has608 {
 			continue
 		}
-		track := &demuxed.Track{ID: demuxed.TrackID{Kind: media.Subtitle, Name: cue.Name()}, Label: label, Segment: c.segment}
+		track := &demuxed.Track{ID: demuxed.TrackID{Kind: media.Subtitle, Name: cue.Name()}, Label: label, Segment: r.segment}
 		sample := demuxed.Sample{
 			Format: format, DTS: cue.Start, PTS: cue.Start, Duration: cue.End - cue.Start,
 			Flags: media.Keyframe, Data: []byte(cue.Text), Track: track, Open: cue.End == cut,
@@ -139,6 +142,6 @@ func (t *Tracks) queueCaptions(cues []caption.Cue, cut time.Duration) {
 		if cue.Settings != "" {
 			sample.Cue = &media.Cue{Settings: cue.Settings}
 		}
-		t.queue(track.ID).addSparse(c.feeder, []demuxed.Sample{sample})
+		c.queues.open(track.ID).addSparse(r.feeder, []demuxed.Sample{sample})
 	}
 }

@@ -96,10 +96,7 @@ func (q *trackQueue) mergeCue(cue *demuxed.Sample) bool {
 // WithdrawCues drops the queued cues of a track whose rendition changes. Those that
 // have been delivered stay known, so that the next rendition does not repeat them.
 func (t *Tracks) WithdrawCues(id demuxed.TrackID) {
-	for _, q := range t.queues {
-		if q.id != id {
-			continue
-		}
+	if q := t.queues.find(id); q != nil {
 		for _, cue := range slices.Backward(q.samples()) {
 			key := keyOf(&cue)
 			if span, known := q.seen.cues[key]; known && span.start < cue.PTS {

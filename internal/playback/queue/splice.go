@@ -50,7 +50,7 @@ func (t *Tracks) spliceIn(q *trackQueue, samples []demuxed.Sample) (next []demux
 	}
 	next, replaced := q.cutIn(samples[entry:])
 	if replaced {
-		t.cutCaptions(next[0].DTS)
+		t.captions.cut(next[0].DTS)
 	}
 	return next, lost
 }

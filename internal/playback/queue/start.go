@@ -56,12 +56,11 @@ func (t *Tracks) MoveStart(at time.Duration) {
 // it. It reports false while too little video has been added to tell.
 func (t *Tracks) findStart() bool {
 	at, from := t.start.At, t.start.At
-	if i := slices.IndexFunc(t.queues, func(q *trackQueue) bool { return q.id.Kind == media.Video }); i >= 0 {
-		q := t.queues[i]
+	if q := t.queues.find(demuxed.VideoID); q != nil {
 		queued := q.samples()
 		wanted := slices.IndexFunc(queued, func(sample demuxed.Sample) bool { return sample.PTS >= at-demuxed.Rounding })
 		if wanted < 0 && t.Horizon() < at+demuxed.Reordering {
-			t.dropEarlierGOPs(q)
+			t.queues.dropEarlierGOPs(q)
 			return false
 		}
 		if t.start.Mode == Precise {
@@ -84,7 +83,7 @@ func (t *Tracks) findStart() bool {
 
 // dropEarlierGOPs frees what a pending seek is sure not to need, as all pictures so
 // far precede its target. A long segment would otherwise be queued up to there.
-func (t *Tracks) dropEarlierGOPs(video *trackQueue) {
+func (s *queueSet) dropEarlierGOPs(video *trackQueue) {
 	key := lastKeyframe(video.samples())
 	if key <= 0 {
 		return
@@ -93,7 +92,7 @@ func (t *Tracks) dropEarlierGOPs(video *trackQueue) {
 	for range key {
 		video.dropFirst()
 	}
-	for _, q := range t.queues {
+	for _, q := range s.all {
 		if q.id.Kind == media.Audio {
 			q.trimBefore(from)
 		}

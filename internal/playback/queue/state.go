@@ -39,7 +39,7 @@ func (m *mark) add(sample *demuxed.Sample) {
 // State returns the point that delivery has reached.
 func (t *Tracks) State() State {
 	state := State{From: t.from, Played: t.played}
-	for _, q := range t.queues {
+	for _, q := range t.queues.all {
 		if q.sent.Any {
 			state.Tracks = append(state.Tracks, TrackState{q.id, q.sent})
 		}
@@ -51,7 +51,7 @@ func (t *Tracks) State() State {
 func (t *Tracks) Restore(state State, skew listed.Skew) {
 	t.from, t.played, t.current.skew = state.From, state.Played, skew
 	for _, saved := range state.Tracks {
-		q := t.queue(saved.ID)
+		q := t.queues.open(saved.ID)
 		q.sent, q.fed, q.needsKeyframe = saved.Sent, true, false
 		q.endDTS, q.endPTS = saved.Sent.EndDTS, saved.Sent.EndPTS
 		q.repeatsThrough = saved.Sent.DTS + demuxed.Rounding

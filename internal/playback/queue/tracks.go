@@ -18,8 +18,7 @@ import (
 // Tracks is the queues of one presentation. It is not safe for concurrent use.
 type Tracks struct {
 	holdOpenCues bool
-	queues       []*trackQueue
-	cueQueues    []*trackQueue // those of subtitles and captions
+	queues       queueSet
 	captions     captions
 
 	start       Start
@@ -60,16 +59,15 @@ type Bounds struct {
 // prolong waits for that segment, and so comes whole but perhaps late.
 func New(holdOpenCues bool) *Tracks {
 	t := &Tracks{holdOpenCues: holdOpenCues, until: demuxed.Forever}
+	t.captions.queues = &t.queues
 	t.Restart(Start{})
 	return t
 }
 
 // Restart drops all samples, and has delivery begin anew.
 func (t *Tracks) Restart(start Start) {
-	for _, q := range t.queues {
-		q.truncate(0)
-	}
-	t.queues, t.cueQueues, t.fronts, t.next = nil, nil, nil, nil
+	t.queues.drop(func(demuxed.TrackID) bool { return true })
+	t.fronts, t.next = nil, nil
 	t.untrimmed, t.current.dateZero = 0, time.Time{}
 	t.start, t.from, t.played = start, -demuxed.Forever, -demuxed.Forever
 	t.bounds, t.captions.reading = Bounds{Horizon: -demuxed.Forever}, nil
@@ -77,13 +75,7 @@ func (t *Tracks) Restart(start Start) {
 
 // Drop removes tracks with all that is queued for them.
 func (t *Tracks) Drop(unwanted func(demuxed.TrackID) bool) {
-	t.queues = slices.DeleteFunc(t.queues, func(q *trackQueue) bool {
-		if unwanted(q.id) {
-			q.truncate(0)
-		}
-		return unwanted(q.id)
-	})
-	t.cueQueues = slices.DeleteFunc(t.cueQueues, func(q *trackQueue) bool { return unwanted(q.id) })
+	t.queues.drop(unwanted)
 	t.findNext()
 }
 
@@ -129,7 +121,7 @@ func (t *Tracks) Pop() demuxed.Sample {
 // Fronts yields the next sample of each track that has one.
 func (t *Tracks) Fronts() iter.Seq[*demuxed.Sample] {
 	return func(yield func(*demuxed.Sample) bool) {
-		for _, q := range t.queues {
+		for _, q := range t.queues.all {
 			if sample := t.front(q); sample != nil && !yield(sample) {
 				return
 			}
@@ -145,7 +137,7 @@ func (t *Tracks) findNext() {
 		return
 	}
 	t.fronts = t.fronts[:0]
-	for _, q := range t.queues {
+	for _, q := range t.queues.all {
 		if sample := t.trimmedFront(q); sample != nil {
 			t.fronts = append(t.fronts, front{sample.DTS, q})
 		}
@@ -191,7 +183,7 @@ func (t *Tracks) Horizon() time.Duration {
 	if len(t.bounds.Awaited) == 0 {
 		return horizon
 	}
-	for _, q := range t.cueQueues {
+	for _, q := range t.queues.cues {
 		if queued := q.samples(); len(queued) > 0 && queued[0].Open && slices.Contains(t.bounds.Awaited, q.feeder) {
 			horizon = min(horizon, queued[0].DTS)
 		}
@@ -215,7 +207,7 @@ type Progress struct {
 // Progress returns how far delivery has come.
 func (t *Tracks) Progress() Progress {
 	progress := Progress{Played: t.played, Shown: t.played, CutsCleanly: true}
-	for _, q := range t.queues {
+	for _, q := range t.queues.all {
 		if !q.id.IsAV() || !q.sent.Any {
 			continue
 		}
@@ -260,24 +252,8 @@ type End struct {
 
 // End returns the end of an audio or video track, if it has had any sample.
 func (t *Tracks) End(id demuxed.TrackID) (End, bool) {
-	for _, q := range t.queues {
-		if q.id == id && q.fed {
-			return End{q.endDTS, q.endPTS, q.feeder}, true
-		}
+	if q := t.queues.find(id); q != nil && q.fed {
+		return End{q.endDTS, q.endPTS, q.feeder}, true
 	}
 	return End{}, false
-}
-
-// queue returns a track's queue, and makes it if it is new.
-func (t *Tracks) queue(id demuxed.TrackID) *trackQueue {
-	for _, q := range t.queues {
-		if q.id == id {
-			return q
-		}
-	}
-	q := &trackQueue{id: id, needsKeyframe: true, repeatsThrough: -demuxed.Forever}
-	if t.queues = append(t.queues, q); id.Kind == media.Subtitle {
-		t.cueQueues = append(t.cueQueues, q)
-	}
-	return q
 }

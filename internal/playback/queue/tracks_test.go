@@ -227,6 +227,6 @@ func TestQueriesChangeNothing(t *testing.T) {
 	_, _ = asked.End(demuxed.AudioID(1))
 	_ = []any{asked.Peek(), asked.Ready(), asked.Drained(), asked.Horizon(), asked.Progress(), asked.Skew(), asked.DateAt(0), asked.State(), slices.Collect(asked.Fronts())}
 	assert.Equal(t, left.State(), asked.State())
-	assert.Len(t, asked.queues, len(left.queues))
+	assert.Len(t, asked.queues.all, len(left.queues.all))
 	assert.Equal(t, left.rest(), asked.rest())
 }
