@@ -25,6 +25,7 @@ type intake struct {
 	env       *environment
 	rendition *supply.Rendition
 	requester supply.Requester
+	recoverer supply.Recoverer
 	reader    *extract.Reader
 	input     *assemble.Input
 	primer    primer
@@ -42,7 +43,8 @@ type intake struct {
 func newIntake(env *environment, s *supply.Supply, r *supply.Rendition, placer *assemble.Placer) *intake {
 	key := r.Key()
 	return &intake{
-		env: env, rendition: r, requester: s.For(r), input: placer.AddInput(key.String(), key.Role == choice.Subtitles),
+		env: env, rendition: r, requester: s.For(r), recoverer: s.RecovererOf(r),
+		input:  placer.AddInput(key.String(), key.Role == choice.Subtitles),
 		reader: extract.NewReader(&env.memory, key.Role, key.Slot, env.events.observed()),
 	}
 }
@@ -75,7 +77,7 @@ func (in *intake) read(wants extract.Wants, seek *extract.Seek, accepted func(),
 		return readOutcome{failed: err != nil, goesOn: err != nil && in.recover(err, notify)}
 	}
 	if in.current != l {
-		if len(result.Data) == 0 && !in.isText() && in.requester.BackupMayFill() {
+		if len(result.Data) == 0 && !in.isText() && in.recoverer.BackupMayFill() {
 			result.Release()
 			return readOutcome{failed: true, goesOn: in.recover(fmt.Errorf("segment %s: %w", fetch.Redact(l.URL()), recovery.ErrNoBytes), notify)}
 		}
@@ -220,7 +222,7 @@ func (in *intake) recover(err error, notify func(supply.Notice)) bool {
 		in.close()
 	}
 	in.current = nil
-	missing, skipped := in.requester.Recover(failure)
+	missing, skipped := in.recoverer.Recover(failure)
 	if skipped {
 		if failure.Had == 0 {
 			in.link(l, notify)

@@ -129,7 +129,7 @@ func (p *pipeline) step() {
 	p.follow(false)
 	for i := 0; i < len(p.intakes); i++ { // A failover may change the renditions.
 		in := p.intakes[i]
-		in.requester.Watch(supply.Reach{Until: p.progress.until(in), End: listed.Time(p.progress.end), Suspended: p.suspended})
+		in.recoverer.Watch(supply.Reach{Until: p.progress.until(in), End: listed.Time(p.progress.end), Suspended: p.suspended})
 		p.followChanges()
 	}
 	if !p.suspended {

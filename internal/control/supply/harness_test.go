@@ -138,7 +138,7 @@ func (u *user) run(t *testing.T) error {
 // serve reports whether the rendition has more to come.
 func (u *user) serve(r *supply.Rendition) bool {
 	q := u.For(r)
-	q.Watch(supply.Reach{Until: listed.Never, End: listed.Never})
+	u.RecovererOf(r).Watch(supply.Reach{Until: listed.Never, End: listed.Never})
 	u.Follow()
 	if r.Mark().Playlist == nil && (u.Listing().Window() == nil || !u.Join(r, walk.Joining{}, false)) {
 		return u.Status().Err == nil
@@ -163,7 +163,7 @@ func (u *user) take(r *supply.Rendition) bool {
 	}
 	result, err := l.Take()
 	if err != nil {
-		if missing, skipped := q.Recover(supply.Failure{Err: err}); skipped {
+		if missing, skipped := u.RecovererOf(r).Recover(supply.Failure{Err: err}); skipped {
 			u.notify(missing)
 		}
 		return true

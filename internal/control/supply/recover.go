@@ -2,7 +2,6 @@ package supply
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -10,12 +9,23 @@ import (
 	"github.com/hlsplay/hlsplay/internal/control/choice"
 	"github.com/hlsplay/hlsplay/internal/control/recovery"
 	"github.com/hlsplay/hlsplay/internal/control/walk"
-	"github.com/hlsplay/hlsplay/internal/listed"
 )
 
 // shortestWorthABackup is the least duration for which an empty segment is asked
 // of a backup. Encoders close a stream with a shorter one that has nothing in it.
 const shortestWorthABackup = 250 * time.Millisecond
+
+// Recoverer is the view of a supply that deals with the failures of one rendition's
+// segments and playlists. It has no state of its own.
+type Recoverer struct {
+	supply *Supply
+	r      *Rendition
+}
+
+// RecovererOf returns the recoverer of a rendition.
+func (s *Supply) RecovererOf(r *Rendition) Recoverer { return Recoverer{s, r} }
+
+func (q Recoverer) requester() Requester { return q.supply.For(q.r) }
 
 // Failure describes the first load of a rendition, which cannot be used.
 type Failure struct {
@@ -28,9 +38,9 @@ type Failure struct {
 
 // Recover carries out what [recovery.Decide] says follows a failure. If that is a
 // hole, it removes the load and returns what is missing, for the caller to tell.
-func (q Requester) Recover(failure Failure) (missing Missing, skipped bool) {
+func (q Recoverer) Recover(failure Failure) (missing Missing, skipped bool) {
 	s, r, l := q.supply, q.r, q.r.Head()
-	if r.unproven != nil && r.unproven.Before != nil && !q.Prove(0) {
+	if r.unproven != nil && r.unproven.Before != nil && !q.requester().Prove(0) {
 		return missing, false // An earlier run has saved it.
 	}
 	err := failure.Err
@@ -74,7 +84,7 @@ func (q Requester) Recover(failure Failure) (missing Missing, skipped bool) {
 	return missing, false
 }
 
-func (q Requester) describeFailure(err error, backups []*choice.Plan) recovery.Failure {
+func (q Recoverer) describeFailure(err error, backups []*choice.Plan) recovery.Failure {
 	s, l := q.supply, q.r.Head()
 	w := l.Playlist.Window()
 	f := recovery.Failure{
@@ -91,11 +101,11 @@ func (q Requester) describeFailure(err error, backups []*choice.Plan) recovery.F
 
 // mayFailOver is false for a player's subtitles, which are not worth a switch of
 // the video.
-func (q Requester) mayFailOver() bool { return q.r.key.Essential() || q.supply.config.Verbatim }
+func (q Recoverer) mayFailOver() bool { return q.r.key.Essential() || q.supply.config.Verbatim }
 
 // backups returns the plans under which a segment could be asked for. The present
 // one comes first, as another rendition's failure may have led to it.
-func (q Requester) backups() []*choice.Plan {
+func (q Recoverer) backups() []*choice.Plan {
 	if !q.mayFailOver() {
 		return nil
 	}
@@ -104,7 +114,7 @@ func (q Requester) backups() []*choice.Plan {
 
 // BackupMayFill reports whether a copy of the variant has yet to be asked for the
 // first load, whose answer was empty. The last empty answer stands.
-func (q Requester) BackupMayFill() bool {
+func (q Recoverer) BackupMayFill() bool {
 	s, l := q.supply, q.r.Head()
 	if l.Partial != nil || l.Duration < shortestWorthABackup {
 		return false
@@ -117,130 +127,16 @@ func (q Requester) BackupMayFill() bool {
 }
 
 // failedOver keeps adaptation from undoing a failover at once.
-func (q Requester) failedOver() {
+func (q Recoverer) failedOver() {
 	q.supply.report.pathwayIs(q.supply.catalog.selector.Pathway())
 	q.supply.renditions[0].Hold()
 }
 
 // fail ends playback where the rendition has got to.
-func (q Requester) fail(err error) {
+func (q Recoverer) fail(err error) {
 	q.r.withdraw()
 	if ending, at := &q.supply.ending, q.r.Mark().Position; ending.err == nil || at < ending.at {
 		ending.err, ending.at, ending.in = nil, at, q.r // Of several failures, playback meets the earliest.
 	}
 	q.supply.fail(err)
-}
-
-// Reach says how far a rendition is wanted.
-type Reach struct {
-	// Until is where its requests end, and End where playback does.
-	Until, End listed.Time
-	// Suspended is set while no segment is being loaded.
-	Suspended bool
-}
-
-// Watch carries out what [recovery.Judge] says of the rendition's playlist.
-func (q Requester) Watch(reach Reach) {
-	s, r, now := q.supply, q.r, q.supply.step.Now()
-	if s.ending.finished || s.ending.err != nil || r.Phase() == walk.Ended || r.trial.refusal != nil {
-		return
-	}
-	playlist := q.describePlaylist(reach.End)
-	r.outage = r.outage.Observe(playlist, now)
-	if q.isMain() && r.Mark().Playlist != nil && s.listing.endsEarly(r.target.Window(), r.Mark().Position) {
-		q.leaveShortPlaylist()
-		return
-	}
-	if !playlist.Troubled() || s.catalog.entry.refreshing != nil || q.Exhausted(reach.Until) {
-		return
-	}
-	stream := recovery.Stream{RefreshedAt: s.catalog.entry.refreshedAt, Now: now}
-	if w := s.listing.window; w != nil {
-		stream.Opened, stream.Live, stream.Target, stream.CanRefresh = true, w.Live(), w.Target(), s.catalog.entry.canRefresh()
-	}
-	if playlist.Err != nil {
-		s.step.WakeAt(now.Add(time.Second)) // No reload may come while a Retry-After lasts.
-	}
-	playlist.Name = fetch.Redact(r.target.URL())
-	remedy, cause := recovery.Judge(s.config.Recovery, r.outage, playlist, stream)
-	if r.trial.open && playlist.Err != nil && remedy != recovery.RefreshURLs {
-		if !q.mayFailOver() || !q.leavePlaylist(false) {
-			q.refuse(playlist.Err)
-		}
-		return
-	}
-	q.apply(remedy, cause, reach)
-}
-
-func (q Requester) apply(remedy recovery.Remedy, cause error, reach Reach) {
-	s, r := q.supply, q.r
-	switch remedy {
-	case recovery.RefreshURLs:
-		s.catalog.refresh(s.step.Now())
-	case recovery.EndHere:
-		r.cursor.Abandon()
-	case recovery.DoWithout:
-		if !reach.Suspended && (!q.mayFailOver() || !q.leavePlaylist(false)) {
-			from := r.Mark().Position
-			r.cursor.Abandon()
-			s.report.warn("bad-subtitle", s.report.nameOf(r.target), from, "going on without these subtitles: %v", cause)
-			s.report.notify(Missing{Rendition: q.r.key, Source: q.Source(), Position: from, Duration: max(q.knownEnd(reach.End).Sub(from), 0), Err: cause})
-		}
-	case recovery.LeaveOrKeep:
-		q.leavePlaylist(true)
-	case recovery.LeaveOrFail:
-		if !q.leavePlaylist(false) && cause != nil {
-			q.fail(cause)
-		}
-	case recovery.FailStream:
-		s.fail(cause)
-	case recovery.Keep:
-	}
-}
-
-func (q Requester) describePlaylist(end listed.Time) recovery.Playlist {
-	r, listing, health := q.r, &q.supply.listing, q.r.target.Health()
-	p := recovery.Playlist{
-		Err: health.Err, Failures: health.Failures, Still: health.Still, GrewAt: health.GrewAt,
-		Optional: !r.key.Essential(), HasBackups: q.mayFailOver(),
-	}
-	if w := r.target.Loaded(); w != nil {
-		p.Live, p.Target, p.Unfinished, p.Empty = w.Live(), w.Target(), w.Unfinished, len(w.Segments) == 0 && w.Pending == nil
-	}
-	if mark := r.Mark(); mark.Playlist == r.target && listing.window != nil {
-		// On a stream that was live, a last segment may still be on its way.
-		short := q.knownEnd(end).Sub(mark.Position)
-		p.CaughtUp = mark.ID >= r.target.Window().Next()
-		p.NearEnd = short <= walk.SameBound || !listing.wasLive && short <= listing.window.Target()
-	}
-	return p
-}
-
-func (q Requester) knownEnd(end listed.Time) listed.Time {
-	if w := q.supply.listing.window; w != nil {
-		return min(w.End(), end)
-	}
-	return 0
-}
-
-// leaveShortPlaylist goes on in another variant where one ends early.
-func (q Requester) leaveShortPlaylist() {
-	listing, end := &q.supply.listing, q.r.target.Window().End()
-	if !q.leavePlaylist(false) {
-		cause := fmt.Errorf("playlist %s ends before the other variants", fetch.Redact(q.r.target.URL()))
-		q.supply.report.notify(Missing{Rendition: q.r.key, Source: q.Source(), Position: end, Duration: listing.longest.Sub(end), Err: cause})
-		listing.longest = end
-	}
-}
-
-// leavePlaylist fails over from the rendition's playlist, and reports whether it could.
-func (q Requester) leavePlaylist(live bool) bool {
-	s, r, now, url := q.supply, q.r, q.supply.step.Now(), q.r.target.URL()
-	s.catalog.selector.Penalties().AddPlaylist(url, live, r.wantedAt, now)
-	left, retry := s.catalog.selector.Leave(choice.Source{Key: r.key, URL: url}, live, now)
-	if s.step.WakeAt(retry); left {
-		r.attempts, r.detour = r.attempts.Left(url), nil
-		q.failedOver()
-	}
-	return left
 }

@@ -17,8 +17,8 @@ const (
 	leastPatience    = 250 * time.Millisecond
 )
 
-// Requester is the view of a supply that makes one rendition's requests, and deals
-// with their outcomes. It has no state of its own.
+// Requester is the view of a supply that makes one rendition's requests. It has no
+// state of its own.
 type Requester struct {
 	supply *Supply
 	r      *Rendition

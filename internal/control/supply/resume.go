@@ -37,8 +37,11 @@ func (s *Supply) Resume(bookmarks map[choice.Key]reload.Bookmark, live bool) {
 	}
 }
 
+// rejoiner is the view of a supply that finds one rendition's bookmark in its playlist.
+type rejoiner Requester
+
 // rejoin places the rendition where an earlier run stopped, and reports whether it could.
-func (q Requester) rejoin(saved reload.Bookmark) bool {
+func (q rejoiner) rejoin(saved reload.Bookmark) bool {
 	s, r := q.supply, q.r
 	if !s.resumed.live {
 		delete(s.resumed.bookmarks, r.key)
@@ -66,31 +69,31 @@ func (q Requester) rejoin(saved reload.Bookmark) bool {
 
 // restart goes on in a new run of the encoder. That begins after the bookmarks of
 // all renditions, so that they meet it at one position and in one period.
-func (q Requester) restart(saved reload.Bookmark) {
+func (q rejoiner) restart(saved reload.Bookmark) {
 	last := saved
 	last.Position, last.Period = max(saved.Position, q.supply.resumed.position), max(saved.Period, q.supply.resumed.period)
 	q.resumeAt(reload.Restart(q.r.target.Loaded(), last), saved)
 }
 
-func (q Requester) resumeAt(found reload.Resumption, saved reload.Bookmark) {
+func (q rejoiner) resumeAt(found reload.Resumption, saved reload.Bookmark) {
 	s, r := q.supply, q.r
 	before := r.target.Window().Origin
 	r.target.Align(found.Alignment)
 	w := r.target.Window()
-	if q.isMain() && w.Origin != before {
+	if Requester(q).isMain() && w.Origin != before {
 		s.listing = Listing{wasLive: true}
 		s.listing.update(w, &s.config)
 	}
 	if found.Restarted {
-		s.report.warn("sequence-restart", q.Source(), w.Origin, "the media sequence restarted at %d", w.MediaSequence)
+		s.report.warn("sequence-restart", Requester(q).Source(), w.Origin, "the media sequence restarted at %d", w.MediaSequence)
 	}
 	r.Place(walk.Mark{Playlist: r.target, ID: max(found.ID, w.First), Position: max(saved.Position, w.Origin)})
 	if from := saved.Position.Add(saved.Had); found.ID < w.First && from < w.Origin {
-		s.report.notify(Missing{Rendition: r.key, Source: q.Source(), Position: from, Duration: w.Origin.Sub(from), Err: ErrLeftWindow})
+		s.report.notify(Missing{Rendition: r.key, Source: Requester(q).Source(), Position: from, Duration: w.Origin.Sub(from), Err: ErrLeftWindow})
 	}
 }
 
-func (q Requester) rejoinVOD(saved reload.Bookmark) bool {
+func (q rejoiner) rejoinVOD(saved reload.Bookmark) bool {
 	s, r, w := q.supply, q.r, q.r.target.Window()
 	mark := walk.MarkAt(r.target, saved.Position.Add(walk.ExactBound), walk.NoParts)
 	// Segments that are listed with no duration share their position.
@@ -101,7 +104,7 @@ func (q Requester) rejoinVOD(saved reload.Bookmark) bool {
 	if mark.Position.Sub(saved.Position).Abs() <= walk.ExactBound && (mark.ID < w.Next() || s.config.Verbatim) {
 		return true
 	}
-	s.fail(fmt.Errorf("playlist %s: %w: no segment starts at %v", q.Source().URL, ErrBookmark, saved.Position.Offset().Round(time.Millisecond)))
+	s.fail(fmt.Errorf("playlist %s: %w: no segment starts at %v", Requester(q).Source().URL, ErrBookmark, saved.Position.Offset().Round(time.Millisecond)))
 	r.cursor.Abandon()
 	return false
 }
@@ -118,7 +121,7 @@ func (q Requester) Prove(size int64) bool {
 	switch {
 	case size != 0 && size != saved.Witness().Size:
 		q.r.Reset()
-		q.restart(*saved)
+		rejoiner(q).restart(*saved)
 	case saved.Before != nil:
 		q.r.pop()
 	default:

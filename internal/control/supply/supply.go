@@ -7,8 +7,8 @@
 // calls, in a loop on one goroutine:
 //
 //	Supply.Poll, Reconsider and Follow
-//	Requester.Watch for each rendition
-//	Load.Take for each rendition's head, and then Requester.Accept or Recover
+//	Recoverer.Watch for each rendition
+//	Load.Take for each rendition's head, and then Requester.Accept or Recoverer.Recover
 //	Requester.Advance for each rendition that walk.Admit lets load
 //	Supply.Prune
 //
@@ -332,7 +332,7 @@ func (s *Supply) Join(r *Rendition, beside walk.Joining, playing bool) bool {
 		return false
 	}
 	if saved, ok := s.resumed.bookmarks[r.key]; ok {
-		return s.For(r).rejoin(saved)
+		return rejoiner{s, r}.rejoin(saved)
 	}
 	parts := walk.NoParts
 	if s.InParts(w) && r.key.Role == choice.Main {

@@ -42,7 +42,7 @@ func (s *Supply) EndTrial() {
 }
 
 // refuse ends a rendition's trial with a failure, and reports whether it was on trial.
-func (q Requester) refuse(cause error) bool {
+func (q Recoverer) refuse(cause error) bool {
 	if !q.r.trial.open || cause == nil {
 		return false
 	}

@@ -85,7 +85,7 @@ func (a *archive) collect() {
 		} else if err == nil {
 			a.enterSegment(l, result)
 			a.requester.Accept()
-		} else if missing, skipped := a.requester.Recover(supply.Failure{Err: err}); skipped {
+		} else if missing, skipped := a.stream.supply.RecovererOf(a.rendition).Recover(supply.Failure{Err: err}); skipped {
 			a.enterMissing(a.entryFor(l), missing)
 		} else {
 			a.stream.supply.Follow()

@@ -114,7 +114,7 @@ func (s *Stream) poll(reach supply.Reach) {
 	s.supply.Reconsider(0)
 	s.supply.Follow()
 	for _, r := range s.supply.Renditions() {
-		s.supply.For(r).Watch(reach)
+		s.supply.RecovererOf(r).Watch(reach)
 		if plan, _ := s.supply.Catalog().Selector().Plan(); plan != s.supply.Plan() {
 			s.supply.Follow()
 		}
