@@ -22,11 +22,12 @@ import (
 
 	"github.com/hlsplay/hlsplay/download"
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 )
 
-var seeds = flag.Int("seeds", 12, "how many random live channels to record")
+var seeds = flag.Int("seeds", testtool.Size(3, 12), "how many random live channels to record")
 
 // A channel has one incident in each act, so that what it publishes can be known
 // from its playlists. Its first act is quiet.

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 )
@@ -89,7 +90,7 @@ func TestSegmentThatNoBackupHasKeepsTheSync(t *testing.T) {
 func TestBackupsThatEachLackAnotherSegmentComeToAnEnd(t *testing.T) {
 	eachMidGOPStream(t, func(t *testing.T, stream hlstest.Stream) {
 		stream.Hosts = twoHosts
-		for index := 2; index < 11; index++ {
+		for index := 2; index < 11; index += testtool.Size(3, 1) {
 			virtual(t, func(t *testing.T, origin *hlstest.Origin) {
 				origin.Inject(hlstest.Rule{Path: "v0/*"}, hlstest.Delay(10*time.Millisecond)) // A loop must take time, to run out of it.
 				origin.Inject(hlstest.Rule{Host: "a.test", Path: fmt.Sprintf("v0/%d.*", index)}, hlstest.Status(http.StatusNotFound))

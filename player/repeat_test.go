@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 )
 
 // With one variant and no command, only the stream decides what is delivered:
@@ -16,7 +17,7 @@ func TestVODGivesTheSameSamplesInEveryRun(t *testing.T) {
 			continue
 		}
 		t.Run(name, func(t *testing.T) {
-			dumps := make([]string, 4)
+			dumps := make([]string, testtool.Size(2, 4))
 			for salt := range dumps {
 				virtual(t, func(t *testing.T, origin *hlstest.Origin) {
 					p, err := s.play(t, origin, byte(salt))

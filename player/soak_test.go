@@ -18,6 +18,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/fetch"
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 )
@@ -184,8 +185,10 @@ var soakServers = []hlstest.Live{
 	{Features: hlstest.LowLatency, PartDuration: second},
 }
 
-func TestHalfAnHourOfLivePlayWithFaults(t *testing.T) {
+func TestMinutesOfLivePlayWithFaults(t *testing.T) {
 	for i, live := range soakServers {
-		t.Run(fmt.Sprint(i), func(t *testing.T) { runSoak(t, uint64(i+1), 30*time.Minute, live, i == 0) })
+		t.Run(fmt.Sprint(i), func(t *testing.T) {
+			runSoak(t, uint64(i+1), testtool.Size(12*time.Minute, 30*time.Minute), live, i == 0)
+		})
 	}
 }

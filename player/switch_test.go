@@ -10,6 +10,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/abr"
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 )
@@ -40,13 +41,14 @@ func TestSwitchesLoseAndDoubleNothing(t *testing.T) {
 		"no dates, splices":      {Variants: with(hlstest.Variant{}), NoDates: true, Splice: hlstest.Every(7), Audio: separateAudio},
 		"no dates, other bounds": {Variants: with(hlstest.Variant{SegmentDuration: 3 * second}), NoDates: true},
 	}
+	length := testtool.Size(80*second, 3*time.Minute)
 	for name, stream := range streams {
 		for _, live := range []bool{false, true} {
 			for _, paced := range []bool{true, false} {
 				t.Run(fmt.Sprintf("%s/live=%t/paced=%t", name, live, paced), func(t *testing.T) {
 					virtual(t, func(t *testing.T, origin *hlstest.Origin) {
 						stream, from := light(stream), time.Duration(0)
-						if stream.Duration = 3 * time.Minute; live {
+						if stream.Duration = length; live {
 							stream.Live, from = &hlstest.Live{Elapsed: 30*second + 700*time.Millisecond, Window: 18 * second}, 24*second
 						}
 						origin.Shape(hlstest.Trace(hlstest.Conditions{Bandwidth: 5e6, Latency: 60 * time.Millisecond}))
@@ -54,8 +56,8 @@ func TestSwitchesLoseAndDoubleNothing(t *testing.T) {
 						if live && p.Playlist().TargetDuration > 2*second {
 							from = 20 * second
 						}
-						p.requireWhole(from, 3*time.Minute)
-						assert.Greater(t, len(p.sources(media.Video)), 10)
+						p.requireWhole(from, length)
+						assert.Greater(t, len(p.sources(media.Video)), testtool.Size(4, 10))
 						assert.Empty(t, without(p.warnings(), player.WarnUndecodableStart), "only the live start may lie in mid-GOP")
 						previous := ""
 						for _, sample := range p.of(media.Video) {

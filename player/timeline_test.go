@@ -11,15 +11,17 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 )
 
-func TestSyncAfterAThousandDiscontinuitiesAndWraps(t *testing.T) {
+func TestSyncAfterManyDiscontinuitiesAndWraps(t *testing.T) {
 	for _, container := range []hlstest.Container{hlstest.TS, hlstest.Packed, hlstest.FMP4} {
 		t.Run(string(container), func(t *testing.T) {
 			virtual(t, func(t *testing.T, origin *hlstest.Origin) {
-				const length = 1001 * 2 * second
+				discontinuities := testtool.Size(100, 1000)
+				length := time.Duration(discontinuities+1) * 2 * second
 				// Every period wraps, half way through its first segment.
 				url := origin.AddStream("s", light(hlstest.Stream{
 					Duration: length, SegmentDuration: second, Splice: hlstest.Every(2), FirstTimestamp: 1<<33 - 45000,
@@ -32,7 +34,7 @@ func TestSyncAfterAThousandDiscontinuitiesAndWraps(t *testing.T) {
 				assert.Empty(t, p.warnings())
 				video, audio := p.of(media.Video), p.of(media.Audio)
 				lastVideo, lastAudio := video[len(video)-1], audio[len(audio)-1]
-				require.Equal(t, 1000, lastAudio.frame.Period)
+				require.Equal(t, discontinuities, lastAudio.frame.Period)
 				assert.InDelta(t, lastVideo.Time()-lastVideo.frame.Time, lastAudio.Time()-lastAudio.frame.Time, float64(200*time.Microsecond))
 			})
 		})

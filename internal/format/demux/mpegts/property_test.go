@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
@@ -36,7 +37,7 @@ func (m *muxer) scatter(random *rand.Rand, pid int, frames [][]byte, lead int, i
 }
 
 func TestFramesMayCrossAnyPacketOrInputBound(t *testing.T) {
-	for seed := range 300 {
+	for seed := range testtool.Size(50, 300) {
 		random := rand.New(rand.NewPCG(uint64(seed), 0))
 		var video, audio, wantVideo, wantAudio [][]byte
 		var times []int64
@@ -103,7 +104,7 @@ func TestCutSegmentNeverGivesAWrongSampleUnannounced(t *testing.T) {
 		sound[string(sample.Data)] = true
 	}
 	random := rand.New(rand.NewPCG(1, 2))
-	for end := ts.PacketSize; end < len(all[2]); end = min(end+1+random.IntN(20), (end/ts.PacketSize+1)*ts.PacketSize) {
+	for end := ts.PacketSize; end < len(all[2]); end = min(end+1+random.IntN(testtool.Size(200, 20)), (end/ts.PacketSize+1)*ts.PacketSize) {
 		got := read(t, all[0], all[1], all[2][:end], all[3])
 		for _, sample := range got.samples {
 			if !sound[string(sample.Data)] {

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/hlsplay/hlsplay/internal/check/testtool"
 	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/demux/demuxtest"
 	"github.com/hlsplay/hlsplay/internal/format/ts"
@@ -49,7 +50,7 @@ func (m *muxer) oddSegment(random *rand.Rand, start int64) []byte {
 }
 
 func TestRunsGiveWhatWholeSegmentsGive(t *testing.T) {
-	for seed := range 400 {
+	for seed := range testtool.Size(60, 400) {
 		random := rand.New(rand.NewPCG(uint64(seed), 5))
 		var m muxer
 		var inputs []demux.Input
