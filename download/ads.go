@@ -1,10 +1,7 @@
 package download
 
 import (
-	"slices"
-
 	"github.com/hlsplay/hlsplay/internal/control/marker"
-	"github.com/hlsplay/hlsplay/media"
 	"github.com/hlsplay/hlsplay/player"
 	"github.com/hlsplay/hlsplay/playlist"
 )
@@ -35,13 +32,4 @@ func (s *breakSearch) conclude(notice noticeFunc) {
 	if s.fruitless {
 		notice("found no ad break to skip: the playlist marks none")
 	}
-}
-
-// oneFileHint says how to avoid the second file that a change of format needs.
-func oneFileHint(tracks []media.Track) string {
-	onlyMP4 := []media.Codec{media.AV1, media.VP9, media.FLAC, media.Unknown}
-	if slices.ContainsFunc(tracks, func(t media.Track) bool { return timed(&t) && slices.Contains(onlyMP4, t.Codec) }) {
-		return "if the change is at a marked ad break, --skip-ads gives one file"
-	}
-	return "an output that ends in .ts gives one file, as does --skip-ads if the change is at a marked ad break"
 }

@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
 	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
@@ -30,13 +29,6 @@ type destination struct {
 	subtitles          SubtitleFormat // of side files; empty for none
 	chapters, infoJSON bool
 	split              splitLimits
-}
-
-// splitLimits are those of one file. Zero is none.
-type splitLimits struct {
-	duration time.Duration
-	size     int64
-	aligned  bool // with the clock
 }
 
 func newDestination(o *Options, kind format) *destination {

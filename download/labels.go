@@ -3,9 +3,7 @@ package download
 import (
 	"cmp"
 	"context"
-	"math"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
@@ -40,21 +38,6 @@ type labeller struct {
 type sessionLabels struct {
 	Title    string          `json:"title,omitempty"`
 	Chapters []notes.Chapter `json:"chapters,omitempty"`
-}
-
-// placement says where in the stream a closed media file lies. Its JSON is in journals.
-type placement struct {
-	Date time.Time `json:"date,omitzero"`
-	// Origin is the time in the stream that is zero in the file.
-	Origin time.Duration `json:"origin,omitempty"`
-	// The file answers for the holes and notes from From up to To.
-	From time.Duration `json:"from,omitempty"`
-	To   time.Duration `json:"to,omitempty"`
-}
-
-// holesIn returns those that begin in a file, or between it and the next.
-func (p placement) holesIn(ledger *loss.Ledger) []loss.Hole {
-	return slices.DeleteFunc(ledger.Holes(), func(h loss.Hole) bool { return h.Position < p.From || h.Position >= p.To })
 }
 
 // load gets the title and the chapters. A recording goes on without them.
@@ -140,30 +123,6 @@ func (l *labeller) describe(f *outputFile, whole bool) {
 		l.source.notice("the MP4 has room for only %d of %d chapters", mp4mux.MaxChapters, len(metadata.Chapters))
 	}
 	writer.Describe(metadata)
-}
-
-// place says where the files that f has become lie, and names them. next is the
-// file that follows, or f itself, and before are those closed earlier.
-func (l *labeller) place(files []closedFile, f, next *outputFile, before []closedFile) {
-	if len(files) == 0 {
-		return // a pipe
-	}
-	at := placement{Date: f.stamp.Date, Origin: f.origin(), From: math.MinInt64, To: math.MaxInt64}
-	if at.Date.IsZero() {
-		at.Date = time.Now()
-	}
-	if n := len(before); n > 0 {
-		at.From = before[n-1].To
-	}
-	if next != f {
-		if at.To = f.end(); next.filled {
-			at.To = next.begin - splitSlack
-		}
-	}
-	for i := range files {
-		files[i].placement = at
-	}
-	l.dest.name(files, before)
 }
 
 // writeInfo puts the info JSON where a media file is about to be.

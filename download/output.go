@@ -10,15 +10,6 @@ import (
 	"github.com/hlsplay/hlsplay/sink"
 )
 
-const (
-	// handoverTime is how long after a cut the old file waits for its last samples.
-	handoverTime = time.Second
-	// longestGOP is how much longer it waits for the keyframe that ends its video.
-	longestGOP = 30 * time.Second
-	// splitSlack lets a keyframe that is a little early end a file.
-	splitSlack = 20 * time.Millisecond
-)
-
 // output is the sink that spreads a stream over numbered files.
 type output struct {
 	dest   *destination
@@ -45,18 +36,6 @@ type output struct {
 	hinted    bool          // the user has been told how to get one file
 	// err is the first failure to write. It tells ours from the stream's.
 	err error
-}
-
-// handover is the moment after a cut. Tracks do not all change at once, so
-// each moves to the new file when it can be decoded there.
-type handover struct {
-	from    *outputFile
-	until   time.Duration
-	spliced bool  // the cut is at a discontinuity
-	moved   []int // track IDs
-	left    int   // audio and video tracks that have not
-	// opener is set until it is clear that no more leading pictures follow it.
-	opener *opener
 }
 
 func (o *output) note(err error) error {
@@ -164,124 +143,13 @@ func (o *output) date(sample *media.Sample) error {
 	return nil
 }
 
-// full reports whether the current file should end before a sample.
-func (o *output) full(sample *media.Sample) bool {
-	leader := media.Audio
-	if o.hasVideo {
-		leader = media.Video
-	}
-	p := o.current
-	if sample.Track.Kind != leader || sample.Flags&(media.Keyframe|media.DecodeOnly) != media.Keyframe || !p.filled || o.hasVideo && !p.pictured {
-		return false
-	}
-	return o.cuts.due(p, sample)
-}
-
-// cut begins a new file with a sample. change is nil for a planned split.
-func (o *output) cut(sample media.Sample, change error) error {
-	if err := o.endHandover(); err != nil {
-		return err
-	}
-	number := o.dest.freeNumber(o.current.number)
-	next, err := createFile(o.dest, number)
-	if err != nil {
-		return err
-	}
-	o.handover = &handover{from: o.current, until: sample.DecodeTime() + handoverTime, spliced: sample.Flags.Has(media.Discontinuity)}
-	for i := range o.tracks {
-		if timed(&o.tracks[i]) {
-			o.handover.left++
-		}
-	}
-	o.current = next
-	path := o.dest.path(fileID{Number: number})
-	if o.dest.templated() {
-		path += partSuffix
-	}
-	if change != nil {
-		o.notice("going on in %s: %v", path, change)
-		if !o.hinted && o.dest.format.isMP4() && !o.dest.splits() {
-			o.hinted = true
-			o.notice("%s", oneFileHint(o.tracks))
-		}
-	} else {
-		o.notice("going on in %s", path)
-	}
-	if err := o.declare(); err != nil {
-		return err
-	}
-	if change == nil {
-		o.handover.opener = newOpener(sample)
-	}
-	if o.handover.opener == nil {
-		o.handover.move(sample.Track)
-	}
-	next.date(&sample)
-	if err := next.write(sample); err != nil || o.handover == nil || o.handover.left > 0 {
-		return err
-	}
-	return o.endHandover()
-}
-
 func timed(track *media.Track) bool { return track.Kind == media.Video || track.Kind == media.Audio }
-
-// handOver gives a sample to the old file, if it belongs there.
-func (o *output) handOver(sample media.Sample) (taken bool, err error) {
-	h, track := o.handover, sample.Track
-	if track.Kind == media.Subtitle && sample.Time() < h.until-handoverTime {
-		return true, h.from.write(sample)
-	} else if !timed(track) {
-		return false, nil
-	}
-	if h.opener != nil && h.opener.Track.ID == track.ID {
-		if taken, err := h.opener.passBack(h.from, sample); taken || err != nil {
-			return taken, err
-		}
-		h.opener = nil
-		return false, o.move(track)
-	}
-	late := sample.DecodeTime() > h.until
-	if slices.Contains(h.moved, track.ID) {
-		if late && (!o.hasVideo || o.current.pictured) || sample.DecodeTime() > h.until+longestGOP {
-			err = o.endHandover()
-		}
-		return false, err
-	}
-	stays := !sample.Flags.Has(media.Keyframe) || h.spliced && !late && !sample.Flags.Has(media.Discontinuity)
-	if stays {
-		if err := h.from.write(sample); !errors.Is(err, sink.ErrFormatChange) {
-			return true, err
-		}
-	}
-	return false, o.move(track)
-}
-
-func (o *output) move(track *media.Track) error {
-	if o.handover.move(track); o.handover.left > 0 {
-		return nil
-	}
-	return o.endHandover()
-}
-
-func (h *handover) move(track *media.Track) {
-	if h.moved = append(h.moved, track.ID); timed(track) {
-		h.left--
-	}
-}
-
-func (o *output) endHandover() error {
-	h := o.handover
-	if o.handover = nil; h == nil {
-		return nil
-	}
-	return o.close(h.from)
-}
 
 func (o *output) close(p *outputFile) error {
 	o.labels.describe(p, true)
 	files, err := p.close()
 	if err == nil {
-		o.labels.place(files, p, o.current, o.closed)
+		o.place(files, p)
 		o.closed = append(o.closed, files...)
 	}
 	return err

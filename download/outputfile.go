@@ -3,10 +3,7 @@ package download
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"os"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/hlsplay/hlsplay/internal/tool/download/disk"
@@ -36,14 +33,6 @@ type outputFile struct {
 	ended    time.Duration
 }
 
-// side is a subtitle file.
-type side struct {
-	label  string
-	track  int
-	file   disk.File
-	writer *sink.Subtitles
-}
-
 type fileState struct {
 	Number   int           `json:"number"`
 	Writer   []byte        `json:"writer"`
@@ -55,12 +44,6 @@ type fileState struct {
 	// Mender is nil in a journal of version 1.
 	Mender *mender `json:"mender,omitempty"`
 	Stamp  stamp   `json:"stamp,omitzero"`
-}
-
-type sideState struct {
-	Label  string `json:"label"`
-	Track  int    `json:"track"`
-	Writer []byte `json:"writer"`
 }
 
 func createFile(dest *destination, number int) (*outputFile, error) {
@@ -113,10 +96,6 @@ func (f *outputFile) partPath(label string) string {
 	return f.dest.path(fileID{f.number, label}) + partSuffix
 }
 
-func (f *outputFile) subtitleOptions() sink.SubtitleOptions {
-	return sink.SubtitleOptions{Origin: f.writer.Origin}
-}
-
 func (f *outputFile) write(sample media.Sample) error {
 	track := sample.Track
 	var err error
@@ -144,48 +123,6 @@ func (f *outputFile) write(sample media.Sample) error {
 		}
 	}
 	return nil
-}
-
-// sideFor returns the file of a subtitle track, which it makes if need be.
-func (f *outputFile) sideFor(track *media.Track) (*side, error) {
-	for _, s := range f.sides {
-		if s.track == track.ID {
-			return s, nil
-		}
-	}
-	s, err := f.newSide(track)
-	if err != nil {
-		return nil, err
-	}
-	if f.dest.subtitles == SRT {
-		s.writer = sink.NewSRT(s.file, f.subtitleOptions())
-	} else {
-		s.writer = sink.NewWebVTT(s.file, f.subtitleOptions())
-	}
-	f.sides = append(f.sides, s)
-	return s, nil
-}
-
-// newSide makes a file that is labelled with a track's language, and numbered too
-// if another track or another download has that name.
-func (f *outputFile) newSide(track *media.Track) (*side, error) {
-	const longestTag = 35
-	language := strings.ToLower(track.Language)
-	if len(language) > longestTag || !labelPattern().MatchString(language) {
-		language = "und"
-	}
-	// A service of CEA-708 leaves the plain name to the CEA-608 that it repeats.
-	if track.Codec == media.DTVCC && (language == "und" || slices.Contains(f.captioned, language)) {
-		language += "-" + strings.ToLower(track.Name)
-	}
-	for n, label := 2, language; ; n, label = n+1, fmt.Sprintf("%s-%d", language, n) {
-		if slices.ContainsFunc(f.sides, func(s *side) bool { return s.label == label }) {
-			continue
-		}
-		if file, err := f.dest.createSide(fileID{f.number, label}); !errors.Is(err, os.ErrExist) {
-			return &side{label: label, track: track.ID, file: file}, err
-		}
-	}
 }
 
 func (f *outputFile) end() time.Duration {

@@ -6,39 +6,14 @@ import (
 	"github.com/hlsplay/hlsplay/media"
 )
 
-// stamp dates a file by its first picture that is shown or, without one, its first
-// sound. Its JSON is in journals.
-type stamp struct {
-	Date     time.Time `json:"date"`
-	Pictured bool      `json:"pictured,omitempty"`
-}
+// splitSlack lets a keyframe that is a little early end a file.
+const splitSlack = 20 * time.Millisecond
 
-// dateOf returns a sample's date by the stream, or else by the clock.
-func dateOf(sample *media.Sample) time.Time {
-	if sample.Date.IsZero() {
-		return time.Now().UTC()
-	}
-	return sample.Date
-}
-
-// nominal returns a date in the local zone, and a little late, so that a keyframe
-// just short of a round time counts as on it.
-func nominal(date time.Time) time.Time { return date.Add(splitSlack).Local() }
-
-// date takes each sample that fills the file, before it is written.
-func (f *outputFile) date(sample *media.Sample) (changed bool) {
-	video := sample.Track.Kind == media.Video
-	switch {
-	case !f.stamp.Date.IsZero() && (f.stamp.Pictured || !video), sample.Flags.Has(media.DecodeOnly):
-		return false
-	case f.stamp.Date.IsZero() && f.ended > 0: // It is resumed from a journal that has no dates.
-		f.stamp = stamp{dateOf(sample).Add(f.begin - sample.Time()), f.pictured}
-	case f.filled && sample.Time() > f.begin+spliceTime && !f.pictured: // Pictures join late.
-		f.stamp.Pictured = video
-	default:
-		f.stamp = stamp{dateOf(sample), video}
-	}
-	return true
+// splitLimits are those of one file. Zero is none.
+type splitLimits struct {
+	duration time.Duration
+	size     int64
+	aligned  bool // with the clock
 }
 
 // cutRule has the reasons to end a file other than its length and size.
@@ -79,4 +54,17 @@ func passesRoundTime(from, to time.Time, length time.Duration) bool {
 		return date.Add(time.Duration(offset) * time.Second).Truncate(length)
 	}
 	return slot(to, after).After(slot(from, before))
+}
+
+// full reports whether the current file should end before a sample.
+func (o *output) full(sample *media.Sample) bool {
+	leader := media.Audio
+	if o.hasVideo {
+		leader = media.Video
+	}
+	p := o.current
+	if sample.Track.Kind != leader || sample.Flags&(media.Keyframe|media.DecodeOnly) != media.Keyframe || !p.filled || o.hasVideo && !p.pictured {
+		return false
+	}
+	return o.cuts.due(p, sample)
 }
