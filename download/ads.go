@@ -8,15 +8,15 @@ import (
 
 // breakSearch finds out whether a download that skips ad breaks has met any.
 type breakSearch struct {
-	// fruitless is set while breaks are to be skipped, and no playlist has marked one.
-	fruitless bool
+	// noneFound is set while breaks are to be skipped, and no playlist has marked one.
+	noneFound bool
 }
 
 func (s *breakSearch) look(main *playlist.Media) {
-	if s.fruitless {
+	if s.noneFound {
 		var markers marker.Tracker
 		markers.Update(main, 0)
-		s.fruitless = len(markers.Breaks()) == 0
+		s.noneFound = len(markers.Breaks()) == 0
 	}
 }
 
@@ -29,7 +29,7 @@ func (s *breakSearch) observe(event player.Event) {
 }
 
 func (s *breakSearch) conclude(notice noticeFunc) {
-	if s.fruitless {
+	if s.noneFound {
 		notice("found no ad break to skip: the playlist marks none")
 	}
 }

@@ -128,7 +128,7 @@ func (b Batch) plan(list []Channel, jobs int) ([]Options, error) {
 			b.Prepare(name, &options)
 		}
 		if trial := options; i == 0 {
-			if _, err := trial.settle(list[i].URL); err != nil {
+			if _, err := trial.resolve(list[i].URL); err != nil {
 				return nil, err
 			}
 		}

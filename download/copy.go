@@ -88,7 +88,7 @@ func (c *copying) run(ctx context.Context) (brokeOff, err error) {
 	c.meter.update(func(p *Progress) { p.Phase, p.Live, p.Total = PhaseDownloading, live, c.source.total(main) })
 	err = stream.Copy(ctx, offline.Job{
 		FS: c.dest.fs, Dir: c.draft(), FromStart: c.source.fromStart(main), Start: c.source.start, Live: live,
-		Outage: outage, Standstill: cmp.Or(standstillLimit(c.source.player.LiveTimeout, main), outage), Saved: slices.Clone(c.entries), Commit: c.commit,
+		Outage: outage, Standstill: cmp.Or(stallLimit(c.source.player.LiveTimeout, main), outage), Saved: slices.Clone(c.entries), Commit: c.commit,
 	})
 	switch _, unwritten := errors.AsType[offline.WriteError](err); {
 	case unwritten, err != nil && (!live || !c.hasMedia()):
@@ -121,10 +121,10 @@ func (c *copying) readJournal() (copyState, error) {
 	case err != nil:
 		return copyState{}, c.dest.unreadable(err)
 	case saved.head == nil:
-		return saved, c.dest.claim(c.dest.output, c.folder, c.draft())
+		return saved, c.dest.checkFree(c.dest.output, c.folder, c.draft())
 	case !saved.finished:
 		saved.verify(c.draft())
-		return saved, c.dest.claim(c.dest.output, c.folder)
+		return saved, c.dest.checkFree(c.dest.output, c.folder)
 	}
 	return saved, nil
 }
@@ -254,7 +254,7 @@ func (c *copying) seal() error {
 	c.finished = true
 	err := c.journal.Start(c.records()...)
 	for _, step := range []func() error{
-		func() error { return c.dest.claim(c.dest.output, c.folder) },
+		func() error { return c.dest.checkFree(c.dest.output, c.folder) },
 		func() error { return c.dest.fs.Remove(c.dest.output) },
 		func() error { return c.dest.fs.RemoveAll(c.folder) },
 		func() error { return c.dest.fs.Rename(c.draft(), c.folder) },
@@ -284,7 +284,7 @@ func (c *copying) sweep() error {
 	return err
 }
 
-// fail keeps what is worth keeping.
+// fail keeps the folder and the journal for a later run, unless they hold no media.
 func (c *copying) fail() Result {
 	if c.head == nil {
 		return Result{}

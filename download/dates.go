@@ -113,9 +113,9 @@ func (r *recording) findDates(ctx context.Context) error {
 	return err
 }
 
-// ending ends a live recording at a date. A duration would miss that, as the dates
+// endDate ends a live recording at a date. A duration would miss that, as the dates
 // of a stream may jump, and its timestamps drift from them.
-type ending struct {
+type endDate struct {
 	until time.Time // zero for none
 	// passed is set once some track has reached the date.
 	passed bool
@@ -123,18 +123,18 @@ type ending struct {
 
 // admit reports whether a sample is to be written. It hides a picture that lies
 // past the end, but that an earlier one may refer to.
-func (e *ending) admit(sample *media.Sample) bool {
+func (e *endDate) admit(sample *media.Sample) bool {
 	const rounding = time.Millisecond
 	if e.until.IsZero() {
 		return true
 	}
 	if sample.Date.IsZero() { // A track that has no date may lie among some that have.
-		e.passed = e.passed || timed(sample.Track) && time.Now().After(e.until)
+		e.passed = e.passed || isAV(sample.Track) && time.Now().After(e.until)
 		return true
 	}
 	past := sample.Date.Sub(e.until) + rounding
 	if past >= sample.Time()-sample.DecodeTime() {
-		e.passed = e.passed || timed(sample.Track)
+		e.passed = e.passed || isAV(sample.Track)
 		return false
 	}
 	if past >= 0 {

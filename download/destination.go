@@ -84,8 +84,8 @@ func (d *destination) lock(notice noticeFunc) (unlock func(), err error) {
 	return unlock, nil
 }
 
-// claim fails if writing one of the paths would destroy a file unasked.
-func (d *destination) claim(paths ...string) error {
+// checkFree fails if writing one of the paths would destroy a file unasked.
+func (d *destination) checkFree(paths ...string) error {
 	for _, path := range paths {
 		if !d.force && disk.Exists(path) {
 			return fmt.Errorf("%s: %w", path, ErrExists)
@@ -94,19 +94,19 @@ func (d *destination) claim(paths ...string) error {
 	return nil
 }
 
-// claimMedia is claim for a media file, and the info JSON that it is to have.
-func (d *destination) claimMedia(path string) error {
+// checkMediaFree is checkFree for a media file, and the info JSON that it is to have.
+func (d *destination) checkMediaFree(path string) error {
 	if d.infoJSON {
-		return d.claim(path, withExtension(path, infoExtension))
+		return d.checkFree(path, withExtension(path, infoExtension))
 	}
-	return d.claim(path)
+	return d.checkFree(path)
 }
 
 // freeNumber returns the first file number after one whose name is not that of a
 // file to keep, or of another download.
 func (d *destination) freeNumber(after int) int {
 	for number := after + 1; ; number++ {
-		if path := d.path(fileID{Number: number}); d.claimMedia(path) == nil && !disk.Exists(path+journalSuffix) && !d.numberTaken(number) {
+		if path := d.path(fileID{Number: number}); d.checkMediaFree(path) == nil && !disk.Exists(path+journalSuffix) && !d.numberTaken(number) {
 			return number
 		}
 	}
@@ -117,7 +117,7 @@ func (d *destination) freeNumber(after int) int {
 // The error is [fs.ErrExist] if the name belongs to another unfinished download.
 func (d *destination) createSide(id fileID) (disk.File, error) {
 	path := d.path(id)
-	if err := d.claim(path); err != nil {
+	if err := d.checkFree(path); err != nil {
 		return nil, err
 	}
 	if disk.Exists(path + journalSuffix) { // It is the output of an unfinished download.
@@ -162,7 +162,7 @@ func (d *destination) publish(file closedFile) error {
 		}
 		return nil
 	}
-	if err := d.claim(path); err != nil {
+	if err := d.checkFree(path); err != nil {
 		return err
 	}
 	return d.fs.Rename(from, path)

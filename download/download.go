@@ -15,10 +15,10 @@ func Run(ctx context.Context, src string, options Options) (Result, error) {
 	return run(ctx, src, options, func() {})
 }
 
-// run calls saved when only hooks are left to wait for.
+// run is [Run]. It calls saved when only hooks are left to wait for.
 func run(ctx context.Context, src string, options Options, saved func()) (Result, error) {
 	src = absolute(src)
-	kind, err := options.settle(src)
+	kind, err := options.resolve(src)
 	if err != nil {
 		return Result{}, err
 	}
@@ -30,26 +30,26 @@ func run(ctx context.Context, src string, options Options, saved func()) (Result
 	}
 	defer unlock()
 	if options.OnProgress != nil || options.Follow { // A follower's players share their connections.
-		defer countWire(&options.Player.Fetch, &meter.wire)()
+		defer countReceived(&options.Player.Fetch, &meter.received)()
 	}
 	if options.OnProgress != nil {
 		defer meter.start()()
 	}
-	herald := newHerald(ctx, &options, dest, meter.notice)
-	defer herald.wait()
+	hooks := newHookRunner(ctx, &options, dest, meter.notice)
+	defer hooks.wait()
 	defer saved()
 	from := newSource(src, &options, meter.notice)
 	switch {
 	case options.Follow:
-		return Result{Live: true}, (&follower{source: from, dest: dest, meter: meter, herald: herald}).run(ctx)
+		return Result{Live: true}, (&follower{source: from, dest: dest, meter: meter, hooks: hooks}).run(ctx)
 	case kind == formatCopy:
 		result, err := newCopying(from, dest, meter, options.AllRenditions).download(ctx)
 		for _, file := range result.Files {
-			_ = herald.announce([]SavedFile{{File: file, Holes: result.Holes}}, 1) // Only a follower's can fail.
+			_ = hooks.announce([]SavedFile{{File: file, Holes: result.Holes}}, 1) // Only a follower's can fail.
 		}
 		return result, err
 	}
-	return newRecording(from, dest, meter, herald).download(ctx)
+	return newRecording(from, dest, meter, hooks).download(ctx)
 }
 
 // absolute returns a local path in full, and a URL as it is.

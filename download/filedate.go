@@ -21,11 +21,12 @@ func dateOf(sample *media.Sample) time.Time {
 	return sample.Date
 }
 
-// nominal returns a date in the local zone, and a little late, so that a keyframe
+// labelDate returns a date in the local zone, and a little late, so that a keyframe
 // just short of a round time counts as on it.
-func nominal(date time.Time) time.Time { return date.Add(splitSlack).Local() }
+func labelDate(date time.Time) time.Time { return date.Add(splitSlack).Local() }
 
-// date takes each sample that fills the file, before it is written.
+// date is called with each sample before it is written, and reports whether that has
+// set the file's date.
 func (f *outputFile) date(sample *media.Sample) (changed bool) {
 	video := sample.Track.Kind == media.Video
 	switch {

@@ -69,15 +69,15 @@ func (d *destination) finalPath(file closedFile) string {
 
 // numberTaken reports whether the template's {n} would give a file that is to be kept.
 func (d *destination) numberTaken(number int) bool {
-	return d.templated() && d.template.Numbered() && d.claimMedia(d.below(d.template.Expand(number, time.Now()))) != nil
+	return d.templated() && d.template.Numbered() && d.checkMediaFree(d.below(d.template.Expand(number, time.Now()))) != nil
 }
 
-// claimNamed fails if the template gives a file the name of one that is to be kept.
-func (d *destination) claimNamed(number int, date time.Time) error {
+// checkTemplateFree fails if the template gives a file the name of one that is to be kept.
+func (d *destination) checkTemplateFree(number int, date time.Time) error {
 	if !d.templated() {
 		return nil
 	}
-	return d.claimMedia(d.below(d.template.Expand(number, nominal(date))))
+	return d.checkMediaFree(d.below(d.template.Expand(number, labelDate(date))))
 }
 
 // name gives a media file, which comes first, and its subtitle files their names by
@@ -86,21 +86,21 @@ func (d *destination) name(files, others []closedFile) {
 	if !d.templated() {
 		return
 	}
-	plain := d.template.Expand(files[0].Number, nominal(files[0].Date))
+	plain := d.template.Expand(files[0].Number, labelDate(files[0].Date))
 	for count, name := 2, plain; ; count, name = count+1, naming.WithSuffix(plain, fmt.Sprintf("_%03d", count)) {
 		for i := range files {
 			if files[i].Name = name; files[i].Label != "" {
 				files[i].Name = withExtension(name, "."+files[i].Label+"."+string(d.subtitles))
 			}
 		}
-		if d.claimMedia(d.below(name)) == nil && !slices.ContainsFunc(files, func(file closedFile) bool { return d.nameTaken(file, others) }) {
+		if d.checkMediaFree(d.below(name)) == nil && !slices.ContainsFunc(files, func(file closedFile) bool { return d.nameTaken(file, others) }) {
 			return
 		}
 	}
 }
 
 func (d *destination) nameTaken(file closedFile, others []closedFile) bool {
-	return d.claim(d.finalPath(file)) != nil ||
+	return d.checkFree(d.finalPath(file)) != nil ||
 		slices.ContainsFunc(others, func(other closedFile) bool { return other.Name == file.Name })
 }
 

@@ -23,19 +23,19 @@ const (
 	// followTimeout is how long a playlist may fail before its file is finished. It
 	// can be short, as what follows goes into the next file.
 	followTimeout = time.Minute
-	// recheck is how often a playlist that has not changed is played all the same. A
-	// new show may have the very names and durations of the old.
-	recheck = 10 * time.Minute
+	// recheckInterval is how often a playlist that has not changed is played all the
+	// same. A new show may have the very names and durations of the old.
+	recheckInterval = 10 * time.Minute
 )
 
-// follower records one broadcast of a channel after another. Each look at the
-// channel is a [shift], which resumes the player where the last one ended, and so
+// follower records one broadcast of a channel after another. Each poll of the
+// channel is an [attempt], which resumes the player where the last one ended, and so
 // leaves it to the player to say what is new.
 type follower struct {
 	source *source
 	dest   *destination
 	meter  *meter
-	herald *herald
+	hooks  *hookRunner
 	store  *follow.Store
 
 	// watchedAt is when the origin last said what is on air, or that nothing is.
@@ -56,10 +56,10 @@ func (f *follower) run(ctx context.Context) (err error) {
 	if f.store, err = follow.Open(f.dest.fs, f.dest.output+followSuffix); err != nil {
 		return err
 	}
-	f.herald.resume(f.store)
+	f.hooks.resume(f.store)
 	for pause := shortestPoll; ; {
 		f.meter.update(func(p *Progress) { p.Phase, p.Live, p.Done, p.Total = PhaseOpening, true, 0, 0 })
-		err := newShift(f).work(ctx)
+		err := newAttempt(f).run(ctx)
 		switch _, ofDisk := errors.AsType[*fs.PathError](err); {
 		case ctx.Err() != nil && (!ofDisk || offAir(err)):
 			return nil
@@ -91,7 +91,7 @@ func isGone(err error) bool {
 
 func retryAfter(err error) time.Duration {
 	if refusal, ok := errors.AsType[*fetch.Error](err); ok {
-		return min(refusal.RetryAfter, recheck)
+		return min(refusal.RetryAfter, recheckInterval)
 	}
 	return 0
 }
@@ -121,11 +121,11 @@ func (f *follower) tell(err error) {
 	}
 }
 
-// polled takes the outcome of opening the stream. It returns for how long before
-// that nothing was known of the channel.
-func (f *follower) polled(err error) (blind time.Duration) {
+// notePoll takes the outcome of opening the stream. It returns how long it was since
+// the origin last said what is on air.
+func (f *follower) notePoll(err error) (unwatched time.Duration) {
 	now := time.Now()
-	blind = now.Sub(f.watchedAt)
+	unwatched = now.Sub(f.watchedAt)
 	if err == nil || isGone(err) || errors.Is(err, reload.ErrNotBegun) {
 		f.watchedAt = now
 	}
@@ -134,15 +134,15 @@ func (f *follower) polled(err error) (blind time.Duration) {
 	} else if f.exhausted = ""; f.failingSince.IsZero() {
 		f.failingSince = now
 	}
-	return blind
+	return unwatched
 }
 
 // isExhausted reports whether playing a playlist has lately brought nothing.
 func (f *follower) isExhausted(main *playlist.Media) bool {
-	return f.exhausted == listingDigest(main) && time.Since(f.exhaustedAt) < recheck
+	return f.exhausted == listingDigest(main) && time.Since(f.exhaustedAt) < recheckInterval
 }
 
-func (f *follower) exhaust(main *playlist.Media) {
+func (f *follower) markExhausted(main *playlist.Media) {
 	f.exhausted, f.exhaustedAt = listingDigest(main), time.Now()
 }
 

@@ -24,8 +24,8 @@ type handover struct {
 	spliced bool  // the cut is at a discontinuity
 	moved   []int // track IDs
 	left    int   // audio and video tracks that have not
-	// opener is set until it is clear that no more leading pictures follow it.
-	opener *opener
+	// keyframe is set until it is clear that no more leading pictures follow it.
+	keyframe *splitKeyframe
 }
 
 // cut begins a new file with a sample. change is nil for a planned split.
@@ -40,7 +40,7 @@ func (o *output) cut(sample media.Sample, change error) error {
 	}
 	o.handover = &handover{from: o.current, until: sample.DecodeTime() + handoverTime, spliced: sample.Flags.Has(media.Discontinuity)}
 	for i := range o.tracks {
-		if timed(&o.tracks[i]) {
+		if isAV(&o.tracks[i]) {
 			o.handover.left++
 		}
 	}
@@ -62,9 +62,9 @@ func (o *output) cut(sample media.Sample, change error) error {
 		return err
 	}
 	if change == nil {
-		o.handover.opener = newOpener(sample)
+		o.handover.keyframe = newSplitKeyframe(sample)
 	}
-	if o.handover.opener == nil {
+	if o.handover.keyframe == nil {
 		o.handover.move(sample.Track)
 	}
 	next.date(&sample)
@@ -79,14 +79,14 @@ func (o *output) handOver(sample media.Sample) (taken bool, err error) {
 	h, track := o.handover, sample.Track
 	if track.Kind == media.Subtitle && sample.Time() < h.until-handoverTime {
 		return true, h.from.write(sample)
-	} else if !timed(track) {
+	} else if !isAV(track) {
 		return false, nil
 	}
-	if h.opener != nil && h.opener.Track.ID == track.ID {
-		if taken, err := h.opener.passBack(h.from, sample); taken || err != nil {
+	if h.keyframe != nil && h.keyframe.Track.ID == track.ID {
+		if taken, err := h.keyframe.writeLeading(h.from, sample); taken || err != nil {
 			return taken, err
 		}
-		h.opener = nil
+		h.keyframe = nil
 		return false, o.move(track)
 	}
 	late := sample.DecodeTime() > h.until
@@ -113,7 +113,7 @@ func (o *output) move(track *media.Track) error {
 }
 
 func (h *handover) move(track *media.Track) {
-	if h.moved = append(h.moved, track.ID); timed(track) {
+	if h.moved = append(h.moved, track.ID); isAV(track) {
 		h.left--
 	}
 }
@@ -129,7 +129,7 @@ func (o *output) endHandover() error {
 // oneFileHint says how to avoid the second file that a change of format needs.
 func oneFileHint(tracks []media.Track) string {
 	onlyMP4 := []media.Codec{media.AV1, media.VP9, media.FLAC, media.Unknown}
-	if slices.ContainsFunc(tracks, func(t media.Track) bool { return timed(&t) && slices.Contains(onlyMP4, t.Codec) }) {
+	if slices.ContainsFunc(tracks, func(t media.Track) bool { return isAV(&t) && slices.Contains(onlyMP4, t.Codec) }) {
 		return "if the change is at a marked ad break, --skip-ads gives one file"
 	}
 	return "an output that ends in .ts gives one file, as does --skip-ads if the change is at a marked ad break"

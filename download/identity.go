@@ -46,10 +46,12 @@ func mayBeToken(element string) bool {
 		len(element) == timeDigits && strings.Trim(element, "0123456789") == ""
 }
 
+// placeOf returns a URL's path without the elements that may be tokens.
 func placeOf(url string) string {
 	return strings.Join(slices.DeleteFunc(sourcePath(url), mayBeToken), "/")
 }
 
+// pathDigest covers a URL's path, but for the elements that hold parameters.
 func pathDigest(src string) string {
 	return digest(strings.Join(slices.DeleteFunc(sourcePath(src), tokenMarks), "/"))
 }

@@ -42,11 +42,11 @@ type sessionLabels struct {
 
 // load gets the title and the chapters. A recording goes on without them.
 func (l *labeller) load(ctx context.Context, from *player.Player) {
-	const longestTitle, patience = 1000, 5 * time.Second
+	const longestTitle, timeout = 1000, 5 * time.Second
 	if !l.dest.format.isMP4() && !l.dest.infoJSON {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	languages := l.source.player.Audio.Languages
 	data, err := from.SessionData(ctx, titleData, languages...)
@@ -60,15 +60,15 @@ func (l *labeller) load(ctx context.Context, from *player.Player) {
 	}
 	if data, err = from.SessionData(ctx, chaptersData, languages...); data != nil {
 		l.session.Chapters, err = notes.ParseChapters(data, languages)
-		l.closeUp(from.Playlist())
+		l.moveChapters(from.Playlist())
 	}
 	if err != nil {
 		l.source.notice("going on without the stream's chapters: %v", err)
 	}
 }
 
-// closeUp moves the chapters as the timeline closes behind skipped segments.
-func (l *labeller) closeUp(main *playlist.Media) {
+// moveChapters moves the chapters as the timeline closes behind skipped segments.
+func (l *labeller) moveChapters(main *playlist.Media) {
 	options := &l.source.player
 	var markers marker.Tracker
 	if options.SkipAdBreaks {
@@ -115,7 +115,7 @@ func (l *labeller) describe(f *outputFile, whole bool) {
 	if !ok {
 		return
 	}
-	metadata := mp4mux.Metadata{Created: nominal(f.stamp.Date), Title: l.session.Title}
+	metadata := mp4mux.Metadata{Created: labelDate(f.stamp.Date), Title: l.session.Title}
 	if whole && l.dest.chapters {
 		metadata.Chapters = l.chaptersOf(f.origin(), f.duration())
 	}

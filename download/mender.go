@@ -13,10 +13,10 @@ import (
 	"github.com/hlsplay/hlsplay/media"
 )
 
-// longestLeap is the least step in the timestamps of MPEG-TS that ffmpeg takes for
+// tsDiscontinuityStep is the least step in the timestamps of MPEG-TS that ffmpeg takes for
 // a discontinuity, and closes in all tracks at once. Where the video has such a
 // step, silence in the audio would put the two apart.
-const longestLeap = 10 * time.Second
+const tsDiscontinuityStep = 10 * time.Second
 
 // mender makes the tracks of one file play right across holes and splices. Its
 // JSON is in journals, from version 2 on.
@@ -34,7 +34,7 @@ func (m *mender) writeSound(file media.Sink, kind format, frame *media.Sample) e
 	sound, longest := &m.Sounds[i], time.Duration(math.MaxInt64)
 	if kind == formatTS && m.Pictures.Ticks > 0 {
 		pictured := m.Pictures.Total()
-		longest, sound.Pictured = pictured-sound.Pictured+longestLeap, pictured
+		longest, sound.Pictured = pictured-sound.Pictured+tsDiscontinuityStep, pictured
 	}
 	return sound.Write(file, frame, longest)
 }

@@ -7,26 +7,26 @@ import (
 	"github.com/hlsplay/hlsplay/sink"
 )
 
-// opener is the keyframe that begins a file after a planned split. In an open
+// splitKeyframe is the keyframe that begins a file after a planned split. In an open
 // GOP it is followed by leading pictures, which are shown before it and refer
 // to both it and the GOP before. Only the old file can decode those, so it gets
 // them, behind a hidden copy of the keyframe.
-type opener struct {
+type splitKeyframe struct {
 	media.Sample
 	copied bool
 }
 
-// newOpener returns nil for a keyframe that cannot have leading pictures in the old file.
-func newOpener(key media.Sample) *opener {
+// newSplitKeyframe returns nil for a keyframe that cannot have leading pictures in the old file.
+func newSplitKeyframe(key media.Sample) *splitKeyframe {
 	if codec := key.Track.Codec; codec != media.H264 && codec != media.H265 || key.Flags.Has(media.Discontinuity) {
 		return nil
 	}
 	key.Flags |= media.DecodeOnly
-	return &opener{Sample: key.Clone()}
+	return &splitKeyframe{Sample: key.Clone()}
 }
 
-// passBack gives the old file the next picture, if that is a leading one.
-func (k *opener) passBack(old *outputFile, picture media.Sample) (taken bool, err error) {
+// writeLeading gives the old file the next picture, if that is a leading one.
+func (k *splitKeyframe) writeLeading(old *outputFile, picture media.Sample) (taken bool, err error) {
 	if !k.follows(picture) {
 		return false, nil
 	}
@@ -43,7 +43,7 @@ func (k *opener) passBack(old *outputFile, picture media.Sample) (taken bool, er
 
 // follows reports whether the keyframe is shown after a picture. Times alone do
 // not tell, as ffmpeg moves a keyframe that begins a fragment ahead of them all.
-func (k *opener) follows(picture media.Sample) bool {
+func (k *splitKeyframe) follows(picture media.Sample) bool {
 	const firstLeading, lastLeading = 6, 9 // the NAL unit types RADL_N to RASL_R
 	if picture.Flags&(media.Keyframe|media.Discontinuity) != 0 {
 		return false

@@ -133,8 +133,8 @@ func (o *Options) splits() bool { return o.SplitDuration > 0 || o.SplitSize > 0 
 
 func (o *Options) wantsSubtitles() bool { return o.Player.Subtitles.Mode != player.SelectNone }
 
-// settle fills in the defaults, checks the options, and returns the kind of output.
-func (o *Options) settle(src string) (format, error) {
+// resolve fills in the defaults, checks the options, and returns the kind of output.
+func (o *Options) resolve(src string) (format, error) {
 	kind := formatTS
 	if err := o.useTemplate(src); err != nil {
 		return kind, err

@@ -34,11 +34,11 @@ type output struct {
 	closed    []closedFile
 	forgotten time.Duration // the length of the files that a follower has dropped from closed
 	hinted    bool          // the user has been told how to get one file
-	// err is the first failure to write. It tells ours from the stream's.
+	// err is the first failure to write. The player returns it like a fault of the stream.
 	err error
 }
 
-func (o *output) note(err error) error {
+func (o *output) keepError(err error) error {
 	if o.err == nil {
 		o.err = err
 	}
@@ -50,14 +50,14 @@ func (o *output) SetTracks(tracks []media.Track) error {
 	o.tracks = tracks
 	o.hasVideo = slices.ContainsFunc(tracks, func(t media.Track) bool { return t.Kind == media.Video })
 	if o.current == nil {
-		return o.note(o.begin())
+		return o.keepError(o.begin())
 	}
 	if o.splice != nil {
 		return nil
 	}
 	// A track that does not fit is refused again with its first sample.
 	if err := o.declare(); !errors.Is(err, sink.ErrFormatChange) {
-		return o.note(err)
+		return o.keepError(err)
 	}
 	return nil
 }
@@ -91,16 +91,16 @@ func (o *output) declare() error {
 
 // WriteSample implements [media.Sink].
 func (o *output) WriteSample(sample media.Sample) error {
-	if timed(sample.Track) && !slices.Contains(o.begun, sample.Track.ID) {
-		o.welcome(&sample)
+	if isAV(sample.Track) && !slices.Contains(o.begun, sample.Track.ID) {
+		o.flagLateTrack(&sample)
 	}
 	if o.splice == nil && sample.Flags.Has(media.Discontinuity) {
 		o.beginSplice(&sample)
 	}
 	if o.splice != nil {
-		return o.note(o.hold(sample))
+		return o.keepError(o.hold(sample))
 	}
-	return o.note(o.write(sample))
+	return o.keepError(o.write(sample))
 }
 
 func (o *output) write(sample media.Sample) error {
@@ -109,7 +109,7 @@ func (o *output) write(sample media.Sample) error {
 			return err
 		}
 	}
-	if o.dest.splits() && o.handover == nil && o.full(&sample) {
+	if o.dest.splits() && o.handover == nil && o.splitDue(&sample) {
 		return o.cut(sample, nil)
 	}
 	if sample.Track.Kind == media.Subtitle && len(o.closed) > 0 && o.current.filled && sample.EndTime() < o.current.begin-splitSlack {
@@ -130,20 +130,20 @@ func (o *output) write(sample media.Sample) error {
 	return err
 }
 
-// date has a sample date the current file, if it is the one to.
+// date dates the current file by a sample, if that is its first picture or sound.
 func (o *output) date(sample *media.Sample) error {
 	f := o.current
-	if !timed(sample.Track) && !o.dest.format.isText() || !f.date(sample) {
+	if !isAV(sample.Track) && !o.dest.format.isText() || !f.date(sample) {
 		return nil
 	}
 	o.labels.describe(f, false)
 	if f.number == 1 && !o.cuts.live && (f.stamp.Pictured || !o.hasVideo) {
-		return o.dest.claimNamed(f.number, f.stamp.Date) // The same VOD is not saved twice.
+		return o.dest.checkTemplateFree(f.number, f.stamp.Date) // The same VOD is not saved twice.
 	}
 	return nil
 }
 
-func timed(track *media.Track) bool { return track.Kind == media.Video || track.Kind == media.Audio }
+func isAV(track *media.Track) bool { return track.Kind == media.Video || track.Kind == media.Audio }
 
 func (o *output) close(p *outputFile) error {
 	o.labels.describe(p, true)
@@ -185,7 +185,7 @@ func (o *output) Release() error {
 			err = errors.Join(err, borrower.Release())
 		}
 	}
-	return o.note(err)
+	return o.keepError(err)
 }
 
 // abandon leaves the files as playable as they can be, but unfinished.

@@ -17,7 +17,7 @@ type outputFile struct {
 	number int
 	file   disk.File // nil for a pipe
 	writer container
-	sides  []*side
+	sides  []*sideFile
 	// captioned has the languages of the CEA-608 tracks, in lower case.
 	captioned []string
 	mender    mender
@@ -80,7 +80,7 @@ func resumeFile(dest *destination, state fileState) (_ *outputFile, err error) {
 		return nil, err
 	}
 	for _, saved := range state.Sides {
-		s := &side{label: saved.Label, track: saved.Track}
+		s := &sideFile{label: saved.Label, track: saved.Track}
 		if s.file, err = dest.fs.OpenFile(f.partPath(s.label), os.O_RDWR); err != nil {
 			return nil, err
 		}
@@ -114,7 +114,7 @@ func (f *outputFile) write(sample media.Sample) error {
 			return err
 		}
 		return s.writer.WriteSample(sample)
-	case timed(track) || f.dest.format.isText():
+	case isAV(track) || f.dest.format.isText():
 		if !f.filled || video && !f.pictured {
 			f.filled, f.pictured, f.begin = true, video, sample.Time()
 		}
@@ -174,7 +174,7 @@ func (f *outputFile) close() (files []closedFile, err error) {
 	if err := f.writer.Close(); err != nil || f.file == nil {
 		return nil, err
 	}
-	size, err := f.secure(&f.file, "")
+	size, err := f.syncNamed(&f.file, "")
 	if err != nil {
 		return nil, err
 	}
@@ -186,7 +186,7 @@ func (f *outputFile) close() (files []closedFile, err error) {
 		if err := s.writer.Close(); err != nil {
 			return nil, err
 		}
-		if size, err = f.secure(&s.file, s.label); err != nil {
+		if size, err = f.syncNamed(&s.file, s.label); err != nil {
 			return nil, err
 		}
 		files = append(files, closedFile{fileID: fileID{f.number, s.label}, Size: size})
@@ -194,9 +194,9 @@ func (f *outputFile) close() (files []closedFile, err error) {
 	return files, nil
 }
 
-// secure makes sure that a complete file is on the disk under its name, even if a
+// syncNamed makes sure that a complete file is on the disk under its name, even if a
 // cleaner has deleted that meanwhile. It returns the size.
-func (f *outputFile) secure(file *disk.File, label string) (size int64, err error) {
+func (f *outputFile) syncNamed(file *disk.File, label string) (size int64, err error) {
 	if *file, err = disk.Reattach(f.dest.fs, *file, f.partPath(label)); err != nil {
 		return 0, err
 	}

@@ -46,12 +46,12 @@ func TestDestinationNamesFilesAndSparesOthers(t *testing.T) {
 
 func TestLogbookRenamesOnlyWhatNoRecordWritesTo(t *testing.T) {
 	d := scratchDestination(t, "show.mp4")
-	log, ledger, syncs := newLogbook(publisher{dest: d, labels: &labeller{dest: d}, ledger: new(loss.Ledger), herald: new(herald)}), new(loss.Ledger), 0
+	log, ledger, syncs := newJournalKeeper(publisher{dest: d, labels: &labeller{dest: d}, ledger: new(loss.Ledger), hooks: new(hookRunner)}), new(loss.Ledger), 0
 	save := func(number int, closed ...closedFile) history {
 		ledger.Enter(loss.Rendition{}, loss.Hole{Kind: loss.Gap, Position: time.Duration(len(ledger.Holes())) * time.Minute})
 		at := &point{Player: []byte("state"), File: fileState{Number: number}}
 		require.NoError(t, log.save(at, closed, ledger, func() error { syncs++; return nil }))
-		saved, err := newLogbook(publisher{dest: d, labels: &labeller{dest: d}, ledger: new(loss.Ledger), herald: new(herald)}).read()
+		saved, err := newJournalKeeper(publisher{dest: d, labels: &labeller{dest: d}, ledger: new(loss.Ledger), hooks: new(hookRunner)}).read()
 		require.NoError(t, err)
 		var resumed loss.Ledger
 		base, changes := saved.accountAt(len(saved.records) - 1)
@@ -88,7 +88,7 @@ func TestSourceWaitsOnlyForAStreamThatMayYetBegin(t *testing.T) {
 }
 
 func TestStandstillIsNotCountedAcrossAnOutage(t *testing.T) {
-	var s standstill
+	var s stallWatch
 	main, began := player.Stream{Role: player.RoleMain}, time.Now()
 	reload := func(seconds time.Duration) bool {
 		return s.observe(player.PlaylistLoaded{Stream: main, Playlist: &playlist.Media{TargetDuration: time.Second}}, began.Add(seconds*time.Second))
@@ -105,9 +105,9 @@ func TestWitnessNoticesAnotherSize(t *testing.T) {
 	segment := func(sequence uint64, size int64) player.SegmentLoaded {
 		return player.SegmentLoaded{Segment: &playlist.Segment{Sequence: sequence}, Transfer: fetch.Info{Size: size}}
 	}
-	var first witness
+	var first segmentCheck
 	first.see("video", segment(1, 100))
-	second := witness{expected: first.recent}
+	second := segmentCheck{expected: first.recent}
 	assert.True(t, second.see("video", segment(1, 100)) && second.see("video", segment(2, 99)) && second.see("audio", segment(1, 99)))
 	assert.False(t, second.see("video", segment(1, 99)))
 }

@@ -13,7 +13,7 @@ type placement struct {
 	Date time.Time `json:"date,omitzero"`
 	// Origin is the time in the stream that is zero in the file.
 	Origin time.Duration `json:"origin,omitempty"`
-	// The file answers for the holes and notes from From up to To.
+	// The holes and notes from From up to To are reported with this file.
 	From time.Duration `json:"from,omitempty"`
 	To   time.Duration `json:"to,omitempty"`
 }

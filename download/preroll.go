@@ -89,7 +89,7 @@ func (p *preroll) beginTrack(ctx context.Context, video *videoStart, first *medi
 		}
 		picture.Flags |= media.DecodeOnly
 		if err := p.out.current.writer.WriteSample(picture); err != nil {
-			return p.out.note(err)
+			return p.out.keepError(err)
 		}
 	}
 	return nil

@@ -48,10 +48,10 @@ type meter struct {
 	onNotice   func(string)
 	calling    sync.Mutex // keeps the callbacks apart
 
-	mu      sync.Mutex
-	current Progress     // its Bytes are those of whole segments
-	resumed int64        // the bytes of earlier runs
-	wire    atomic.Int64 // the bytes that have arrived by HTTP
+	mu       sync.Mutex
+	current  Progress     // its Bytes are those of whole segments
+	resumed  int64        // the bytes of earlier runs
+	received atomic.Int64 // the bytes that have arrived by HTTP
 
 	// These belong to whoever calls report. Of readings with the same Done, paces
 	// has only the first.
@@ -112,7 +112,7 @@ func (m *meter) snapshot() Progress {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	p := m.current
-	p.Bytes = max(p.Bytes, m.resumed+m.wire.Load())
+	p.Bytes = max(p.Bytes, m.resumed+m.received.Load())
 	return p
 }
 

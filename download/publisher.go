@@ -4,13 +4,13 @@ import (
 	"github.com/hlsplay/hlsplay/internal/playback/loss"
 )
 
-// publisher gives closed files their final names, and has the herald tell of them.
+// publisher gives closed files their final names, and then hands them to the hooks.
 type publisher struct {
 	dest   *destination
 	labels *labeller
 	ledger *loss.Ledger
-	herald *herald
-	// ready are the files that the herald has yet to hear of.
+	hooks  *hookRunner
+	// ready are the files that the hooks have yet to get.
 	ready []closedFile
 }
 
@@ -19,7 +19,7 @@ func (p *publisher) publish(file closedFile) error {
 	fresh := p.dest.unpublished(file)
 	if fresh {
 		path := p.dest.finalPath(file)
-		if err := p.dest.claim(path); err != nil {
+		if err := p.dest.checkFree(path); err != nil {
 			return err
 		}
 		if err := p.dest.makeFolder(path); err != nil {
@@ -30,7 +30,7 @@ func (p *publisher) publish(file closedFile) error {
 		}
 	}
 	err := p.dest.publish(file)
-	if err == nil && (fresh || !p.herald.announced(file)) {
+	if err == nil && (fresh || !p.hooks.announced(file)) {
 		p.ready = append(p.ready, file)
 	}
 	return err
@@ -50,5 +50,5 @@ func (p *publisher) announce() error {
 	if p.ready = nil; saved == nil {
 		return nil
 	}
-	return p.herald.announce(saved, number)
+	return p.hooks.announce(saved, number)
 }

@@ -18,26 +18,26 @@ import (
 // recording is a download through the player, into files or a pipe. All of it
 // belongs to the goroutine of [Run], on which the player calls back too.
 type recording struct {
-	source *source
-	dest   *destination
-	meter  *meter
-	log    *logbook
-	herald *herald
-	labels *labeller
-	shift  *shift // nil unless it follows a channel
+	source  *source
+	dest    *destination
+	meter   *meter
+	log     *journalKeeper
+	hooks   *hookRunner
+	labels  *labeller
+	attempt *attempt // nil unless it follows a channel
 
 	player *player.Player
 	abort  context.CancelCauseFunc // ends playback
 	out    *output
 
-	ledger     *loss.Ledger
-	losses     *losswatch.Watcher
-	witness    witness
-	standstill standstill
+	ledger       *loss.Ledger
+	losses       *losswatch.Watcher
+	segmentCheck segmentCheck
+	stall        stallWatch
 }
 
-func newRecording(from *source, dest *destination, meter *meter, herald *herald) *recording {
-	return &recording{source: from, dest: dest, meter: meter, herald: herald}
+func newRecording(from *source, dest *destination, meter *meter, hooks *hookRunner) *recording {
+	return &recording{source: from, dest: dest, meter: meter, hooks: hooks}
 }
 
 func (r *recording) download(ctx context.Context) (Result, error) {
@@ -60,9 +60,9 @@ func (r *recording) closePlayer() {
 func (r *recording) reset() {
 	r.ledger = losswatch.NewLedger(&r.source.player)
 	r.losses = losswatch.New(r.ledger, renditionID)
-	r.witness, r.standstill = witness{}, standstill{liveTimeout: r.source.player.LiveTimeout}
+	r.segmentCheck, r.stall = segmentCheck{}, stallWatch{liveTimeout: r.source.player.LiveTimeout}
 	r.labels = &labeller{source: r.source, dest: r.dest}
-	r.log = newLogbook(publisher{dest: r.dest, labels: r.labels, ledger: r.ledger, herald: r.herald})
+	r.log = newJournalKeeper(publisher{dest: r.dest, labels: r.labels, ledger: r.ledger, hooks: r.hooks})
 	r.out = &output{dest: r.dest, notice: r.meter.notice, labels: r.labels, beforeFirst: r.begin, lose: r.lose}
 	r.meter.resume(0, 0)
 }
@@ -70,8 +70,8 @@ func (r *recording) reset() {
 // begin starts the journal, and returns the number of the first file.
 func (r *recording) begin() (number int, err error) {
 	switch number = 1; {
-	case r.shift != nil:
-		number = r.shift.firstNumber()
+	case r.attempt != nil:
+		number = r.attempt.firstNumber()
 	case r.dest.templated() && r.log.identity.Live:
 		number = r.dest.freeNumber(0)
 	}
@@ -101,7 +101,7 @@ func (r *recording) open(ctx context.Context, saved *identity, from *record) err
 	}
 	options := r.source.playerOptions(saved)
 	options.OnEvent, options.OnCheckpoint = r.observe, r.checkpoint
-	if r.shift != nil {
+	if r.attempt != nil {
 		options.LiveTimeout = cmp.Or(options.LiveTimeout, followTimeout)
 	}
 	options.LiveTimeout = cmp.Or(options.LiveTimeout, defaultLiveTimeout)
@@ -155,10 +155,10 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 	playing, r.abort = context.WithCancelCause(playing)
 	defer r.abort(nil)
 
-	tracks := &sieve{output: r.out, ledger: r.ledger}
-	first := &gate{sieve: tracks, ctx: ctx, labels: r.labels, shift: r.shift, finish: r.player.Finish}
+	tracks := &trackFilter{output: r.out, ledger: r.ledger}
+	first := &sampleFilter{trackFilter: tracks, ctx: ctx, labels: r.labels, attempt: r.attempt, finish: r.player.Finish}
 	if live {
-		first.ending.until = r.source.dates.until
+		first.end.until = r.source.dates.until
 	}
 	if err = r.player.Run(playing, first); r.out.err == nil {
 		r.out.err = r.out.endSplice()
@@ -166,23 +166,23 @@ func (r *recording) play(ctx context.Context) (brokeOff, err error) {
 	switch {
 	case r.out.err != nil:
 		return nil, r.out.err
-	case r.shift != nil && r.shift.superseded:
+	case r.attempt != nil && r.attempt.superseded:
 		return nil, errNewBroadcast
 	case errors.Is(context.Cause(playing), errOtherStream):
 		return nil, r.dest.mismatch(errOtherStream)
 	case errors.Is(err, player.ErrCheckpoint):
 		return nil, r.dest.mismatch(err)
 	case !r.out.filled():
-		return nil, r.explainEmpty(cmp.Or(ctx.Err(), r.standstill.err, err, tracks.whyEmpty()), first.ending.passed)
+		return nil, r.explainEmpty(cmp.Or(ctx.Err(), r.stall.err, err, tracks.whyEmpty()), first.end.passed)
 	case errors.Is(err, player.ErrNoMedia): // An earlier run had it all.
 		err = nil
 	case err != nil && !live:
 		return nil, err
 	}
-	if r.shift != nil {
-		r.shift.ended(err, ctx.Err() != nil)
+	if r.attempt != nil {
+		r.attempt.ended(err, ctx.Err() != nil)
 	}
-	return cmp.Or(err, r.standstill.err), r.finish()
+	return cmp.Or(err, r.stall.err), r.finish()
 }
 
 // explainEmpty adds the option that is to blame to the error of a download that has
@@ -200,17 +200,17 @@ func (r *recording) explainEmpty(err error, pastEnd bool) error {
 
 // observe takes each of the player's events.
 func (r *recording) observe(event player.Event) {
-	if r.shift != nil && !r.shift.observe(event) {
+	if r.attempt != nil && !r.attempt.observe(event) {
 		return
 	}
 	r.losses.Observe(event)
 	r.labels.observe(event)
 	r.source.breaks.observe(event)
-	if r.standstill.observe(event, time.Now()) {
+	if r.stall.observe(event, time.Now()) {
 		r.player.Finish()
 	}
 	if loaded, ok := event.(player.SegmentLoaded); ok {
-		if loaded.Stream.Role != player.RoleSubtitles && !r.witness.see(r.losses.Rendition(loaded.Stream).ID, loaded) {
+		if loaded.Stream.Role != player.RoleSubtitles && !r.segmentCheck.see(r.losses.Rendition(loaded.Stream).ID, loaded) {
 			r.abort(errOtherStream)
 		}
 		r.meter.update(func(p *Progress) { p.Bytes, p.Segments = p.Bytes+loaded.Transfer.Size, p.Segments+1 })
@@ -232,15 +232,15 @@ func (r *recording) lose(sample media.Sample) {
 
 // checkpoint saves the state at the end of a segment.
 func (r *recording) checkpoint(state []byte) error {
-	return r.out.note(r.out.afterWritten(func() error { return r.savePoint(state) }))
+	return r.out.keepError(r.out.afterWritten(func() error { return r.savePoint(state) }))
 }
 
 func (r *recording) savePoint(state []byte) error {
 	current := r.out.current
-	if r.shift != nil {
-		r.shift.checkpoint = state
+	if r.attempt != nil {
+		r.attempt.checkpoint = state
 	}
-	if current == nil || r.out.handover != nil || r.shift != nil && !current.filled {
+	if current == nil || r.out.handover != nil || r.attempt != nil && !current.filled {
 		return nil
 	}
 	if err := current.flush(); err != nil {
@@ -251,10 +251,10 @@ func (r *recording) savePoint(state []byte) error {
 	if r.dest.pipe != nil {
 		return nil
 	}
-	if r.shift != nil {
-		r.shift.forget()
+	if r.attempt != nil {
+		r.attempt.forget()
 	}
-	at := &point{Player: state, File: current.state(), Bytes: progress.Bytes, Segments: progress.Segments, Recent: r.witness.recent}
+	at := &point{Player: state, File: current.state(), Bytes: progress.Bytes, Segments: progress.Segments, Recent: r.segmentCheck.recent}
 	return r.log.save(at, r.out.closed, r.ledger, current.sync)
 }
 
@@ -265,15 +265,15 @@ func (r *recording) finish() error {
 	if err := r.out.finish(); err != nil {
 		return err
 	}
-	if r.shift != nil {
-		if err := r.shift.bookmark(); err != nil {
+	if r.attempt != nil {
+		if err := r.attempt.saveEnd(); err != nil {
 			return err
 		}
 	}
 	return r.log.finish(r.out.closed, r.ledger)
 }
 
-// fail keeps what is worth keeping.
+// fail keeps the files and the journal for a later run, unless they hold no media.
 func (r *recording) fail() Result {
 	current := r.out.current
 	if r.log.started() && len(r.out.closed) == 0 && r.out.handover == nil && !r.out.filled() {

@@ -60,7 +60,7 @@ func (r *recording) startOver(ctx context.Context, saved history, cause error) (
 	if last := saved.last().Point; last != nil {
 		stale := &outputFile{dest: r.dest, number: last.File.Number}
 		for _, s := range last.File.Sides {
-			stale.sides = append(stale.sides, &side{label: s.Label})
+			stale.sides = append(stale.sides, &sideFile{label: s.Label})
 		}
 		err = stale.discard()
 	}
@@ -73,7 +73,7 @@ func (r *recording) startOver(ctx context.Context, saved history, cause error) (
 	return r.playAnew(ctx)
 }
 
-// restore takes the files back to the newest record that they bear out. After a
+// restore takes the files back to the newest record whose media they hold. After a
 // power cut, that may not be the last.
 func (r *recording) restore(saved history) (from *record, err error) {
 	var index int
@@ -97,7 +97,7 @@ func (r *recording) restore(saved history) (from *record, err error) {
 	r.labels.notes.Add(base.Notes...)
 	r.labels.notes.TakeChanges() // The journal has them.
 	if from.Point != nil {
-		r.witness.expected, r.witness.sameURL = from.Point.Recent, saved.identity.URL == digest(r.source.url)
+		r.segmentCheck.expected, r.segmentCheck.sameURL = from.Point.Recent, saved.identity.URL == digest(r.source.url)
 		r.meter.resume(from.Point.Bytes, from.Point.Segments)
 	}
 	if !from.Finished && from.Point.File.Mender == nil {

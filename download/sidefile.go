@@ -12,8 +12,8 @@ import (
 	"github.com/hlsplay/hlsplay/sink"
 )
 
-// side is a subtitle file.
-type side struct {
+// sideFile is a subtitle file.
+type sideFile struct {
 	label  string
 	track  int
 	file   disk.File
@@ -31,7 +31,7 @@ func (f *outputFile) subtitleOptions() sink.SubtitleOptions {
 }
 
 // sideFor returns the file of a subtitle track, which it makes if need be.
-func (f *outputFile) sideFor(track *media.Track) (*side, error) {
+func (f *outputFile) sideFor(track *media.Track) (*sideFile, error) {
 	for _, s := range f.sides {
 		if s.track == track.ID {
 			return s, nil
@@ -52,7 +52,7 @@ func (f *outputFile) sideFor(track *media.Track) (*side, error) {
 
 // newSide makes a file that is labelled with a track's language, and numbered too
 // if another track or another download has that name.
-func (f *outputFile) newSide(track *media.Track) (*side, error) {
+func (f *outputFile) newSide(track *media.Track) (*sideFile, error) {
 	const longestTag = 35
 	language := strings.ToLower(track.Language)
 	if len(language) > longestTag || !labelPattern().MatchString(language) {
@@ -63,11 +63,11 @@ func (f *outputFile) newSide(track *media.Track) (*side, error) {
 		language += "-" + strings.ToLower(track.Name)
 	}
 	for n, label := 2, language; ; n, label = n+1, fmt.Sprintf("%s-%d", language, n) {
-		if slices.ContainsFunc(f.sides, func(s *side) bool { return s.label == label }) {
+		if slices.ContainsFunc(f.sides, func(s *sideFile) bool { return s.label == label }) {
 			continue
 		}
 		if file, err := f.dest.createSide(fileID{f.number, label}); !errors.Is(err, os.ErrExist) {
-			return &side{label: label, track: track.ID, file: file}, err
+			return &sideFile{label: label, track: track.ID, file: file}, err
 		}
 	}
 }

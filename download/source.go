@@ -44,7 +44,7 @@ func newSource(url string, o *Options, notice noticeFunc) *source {
 		url: url, name: cmp.Or(o.title, o.Name), player: o.Player, optionsDigest: o.digest(),
 		start: o.Start, dates: dateRange{o.StartDate, o.Until, o.Rewind}, wait: wait, notice: notice,
 		liveFromStart: o.LiveFromStart || o.Follow || o.Rewind > 0 || !o.StartDate.IsZero(),
-		breaks:        breakSearch{fruitless: o.Player.SkipAdBreaks},
+		breaks:        breakSearch{noneFound: o.Player.SkipAdBreaks},
 	}
 }
 

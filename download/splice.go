@@ -30,9 +30,9 @@ type heldSample struct {
 	after func() error
 }
 
-// welcome takes a track's first sample. One that joins late belongs to what
-// follows a splice, but the player flags only tracks that were there before.
-func (o *output) welcome(first *media.Sample) {
+// flagLateTrack flags a track's first sample as a discontinuity if the track joins
+// late, as after a mute ad. The player flags only tracks that were there before.
+func (o *output) flagLateTrack(first *media.Sample) {
 	if len(o.begun) == 0 {
 		o.beganAt = first.DecodeTime()
 	}
@@ -49,7 +49,7 @@ func (o *output) welcome(first *media.Sample) {
 
 // beginSplice starts to hold samples back, if that can matter.
 func (o *output) beginSplice(first *media.Sample) {
-	if !o.dest.format.isMP4() || o.dest.pipe != nil || !o.current.filled || !timed(first.Track) {
+	if !o.dest.format.isMP4() || o.dest.pipe != nil || !o.current.filled || !isAV(first.Track) {
 		return
 	}
 	// A handover that is overdue waits for a track that has stopped.
@@ -58,7 +58,7 @@ func (o *output) beginSplice(first *media.Sample) {
 	}
 	o.splice = &splice{until: first.DecodeTime() + spliceTime}
 	for i := range o.tracks {
-		if timed(&o.tracks[i]) {
+		if isAV(&o.tracks[i]) {
 			o.splice.waiting = append(o.splice.waiting, o.tracks[i].ID)
 		}
 	}

@@ -16,7 +16,7 @@ type splitLimits struct {
 	aligned  bool // with the clock
 }
 
-// cutRule has the reasons to end a file other than its length and size.
+// cutRule decides at which keyframe a file ends.
 type cutRule struct {
 	// live is set if the clock can stand in for the stream's dates.
 	live bool
@@ -37,7 +37,7 @@ func (c *cutRule) due(f *outputFile, keyframe *media.Sample) bool {
 		return false
 	case f.dest.split.aligned && (c.live || !keyframe.Date.IsZero()):
 		// Dates that stand still must not make a file endless.
-		return elapsed >= 2*length || passesRoundTime(nominal(f.stamp.Date), nominal(dateOf(keyframe)), length)
+		return elapsed >= 2*length || passesRoundTime(labelDate(f.stamp.Date), labelDate(dateOf(keyframe)), length)
 	}
 	return elapsed >= max(length-splitSlack, 1)
 }
@@ -56,8 +56,8 @@ func passesRoundTime(from, to time.Time, length time.Duration) bool {
 	return slot(to, after).After(slot(from, before))
 }
 
-// full reports whether the current file should end before a sample.
-func (o *output) full(sample *media.Sample) bool {
+// splitDue reports whether the current file should end before a sample.
+func (o *output) splitDue(sample *media.Sample) bool {
 	leader := media.Audio
 	if o.hasVideo {
 		leader = media.Video

@@ -8,8 +8,8 @@ import (
 	"github.com/hlsplay/hlsplay/playlist"
 )
 
-// standstill notices a main playlist that answers but has long ceased to grow.
-type standstill struct {
+// stallWatch notices a main playlist that answers but has long ceased to grow.
+type stallWatch struct {
 	// liveTimeout is [player.Options.LiveTimeout] as the caller gave it.
 	liveTimeout time.Duration
 	grewAt      time.Time
@@ -17,9 +17,9 @@ type standstill struct {
 	err error
 }
 
-// standstillLimit is how long a live playlist may answer without growing, or
+// stallLimit is how long a live playlist may answer without growing, or
 // zero if the caller's liveTimeout decides that.
-func standstillLimit(liveTimeout time.Duration, main *playlist.Media) time.Duration {
+func stallLimit(liveTimeout time.Duration, main *playlist.Media) time.Duration {
 	if liveTimeout != 0 {
 		return 0
 	}
@@ -27,7 +27,7 @@ func standstillLimit(liveTimeout time.Duration, main *playlist.Media) time.Durat
 }
 
 // observe reports whether an event is the one that passes the limit.
-func (s *standstill) observe(event player.Event, now time.Time) bool {
+func (s *stallWatch) observe(event player.Event, now time.Time) bool {
 	switch event := event.(type) {
 	case player.RequestFailed:
 		if event.Stream.Role == player.RoleMain && !event.Retrying {
@@ -41,7 +41,7 @@ func (s *standstill) observe(event player.Event, now time.Time) bool {
 		if event.Changed || s.grewAt.IsZero() {
 			s.grewAt = now
 		}
-		if limit := standstillLimit(s.liveTimeout, main); limit > 0 && s.err == nil && now.Sub(s.grewAt) > limit {
+		if limit := stallLimit(s.liveTimeout, main); limit > 0 && s.err == nil && now.Sub(s.grewAt) > limit {
 			s.err = fmt.Errorf("playlist %s: %w for %v", event.Stream.URL, player.ErrStalled, limit)
 			return true
 		}

@@ -28,7 +28,7 @@ type record struct {
 	Finished bool `json:"finished,omitempty"`
 }
 
-// account is the part of the state that seldom changes.
+// account lists the closed files, the holes and the notes, which seldom change.
 type account struct {
 	Files []closedFile `json:"files"`
 	Holes []loss.Entry `json:"holes"`
@@ -56,7 +56,7 @@ type point struct {
 	Bytes    int64     `json:"bytes"`
 	Segments int64     `json:"segments"`
 	// Recent are the segments loaded last, some of which a resumed run loads again.
-	Recent []sighting `json:"recent"`
+	Recent []segmentSize `json:"recent"`
 }
 
 // history is what a journal says. Each of its records has a Point, unless it is

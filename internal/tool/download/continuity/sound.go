@@ -47,7 +47,7 @@ type Sound struct {
 	format silence.Format // of source; nil if it has no silence
 }
 
-// Inherited returns the sound of a file that was begun without one, and has
+// Inherited returns the state for a file that the first release began, and that has
 // frames from first to last. Its holes stay as they are.
 func Inherited(track int, first, last time.Duration) Sound {
 	return Sound{Track: track, Begun: true, Base: first, Last: last, Real: last - first}

@@ -11,9 +11,9 @@ import (
 	"github.com/hlsplay/hlsplay/internal/transfer/transport"
 )
 
-// countWire counts bytes as they arrive. By whole segments, eight
+// countReceived counts bytes as they arrive. By whole segments, eight
 // large ones on a slow link would show as a long halt and then a burst.
-func countWire(options *fetch.Options, count *atomic.Int64) (release func()) {
+func countReceived(options *fetch.Options, count *atomic.Int64) (release func()) {
 	var client http.Client
 	release = func() {}
 	if options.HTTPClient != nil {

@@ -10,10 +10,10 @@ import (
 	"github.com/hlsplay/hlsplay/internal/tool/download/journal"
 )
 
-// logbook keeps a recording's journal, and gives closed files their final names.
+// journalKeeper keeps a recording's journal, and gives closed files their final names.
 // The two go together: a file may be renamed only once no record is left from
 // which a resumed run would write to it again. For a pipe it does nothing.
-type logbook struct {
+type journalKeeper struct {
 	dest      *destination
 	publisher publisher
 	journal   journal.Writer[record]
@@ -26,14 +26,14 @@ type logbook struct {
 	gone map[fileID]bool
 }
 
-func newLogbook(files publisher) *logbook {
+func newJournalKeeper(files publisher) *journalKeeper {
 	dest := files.dest
-	return &logbook{dest: dest, publisher: files, journal: journal.Writer[record]{FS: dest.fs, Path: dest.journalPath()}}
+	return &journalKeeper{dest: dest, publisher: files, journal: journal.Writer[record]{FS: dest.fs, Path: dest.journalPath()}}
 }
 
 // read returns what an earlier run has left. It fails if the first file is yet
 // to be written, and would destroy another.
-func (l *logbook) read() (history, error) {
+func (l *journalKeeper) read() (history, error) {
 	if l.dest.pipe != nil {
 		return history{}, nil
 	}
@@ -49,15 +49,16 @@ func (l *logbook) read() (history, error) {
 	case l.dest.follows || l.dest.templated():
 		return saved, nil // A number or a name that is taken is passed over.
 	case saved.identity == nil:
-		return saved, cmp.Or(l.dest.claimMedia(first), l.dest.claim(first+partSuffix))
+		return saved, cmp.Or(l.dest.checkMediaFree(first), l.dest.checkFree(first+partSuffix))
 	case !saved.hasClosedFiles():
-		return saved, l.dest.claim(first)
+		return saved, l.dest.checkFree(first)
 	}
 	return saved, nil
 }
 
-// begin starts the journal, which must exist before the files that it vouches for.
-func (l *logbook) begin() error {
+// begin starts the journal, which must exist before the partial files do: one without a
+// journal is taken for the user's own.
+func (l *journalKeeper) begin() error {
 	if l.dest.pipe != nil {
 		return nil
 	}
@@ -66,7 +67,7 @@ func (l *logbook) begin() error {
 
 // save adds a point to the journal. sync must make what the point describes
 // outlast a power cut.
-func (l *logbook) save(at *point, closed []closedFile, ledger *loss.Ledger, sync func() error) error {
+func (l *journalKeeper) save(at *point, closed []closedFile, ledger *loss.Ledger, sync func() error) error {
 	changes, noted := ledger.TakeChanges(), l.publisher.labels.notes.TakeChanges()
 	var err error
 	if l.recorded == len(closed) && !l.journal.Overgrown() {
@@ -85,7 +86,7 @@ func (l *logbook) save(at *point, closed []closedFile, ledger *loss.Ledger, sync
 }
 
 // resume goes on from a record of an earlier run.
-func (l *logbook) resume(from record, closed []closedFile, ledger *loss.Ledger) error {
+func (l *journalKeeper) resume(from record, closed []closedFile, ledger *loss.Ledger) error {
 	l.dest.rename(closed)
 	if err := l.restart(from, closed, ledger); err != nil {
 		return err
@@ -107,22 +108,22 @@ func (l *logbook) resume(from record, closed []closedFile, ledger *loss.Ledger) 
 	return l.publisher.announce()
 }
 
-func (l *logbook) head() record {
+func (l *journalKeeper) head() record {
 	return record{Identity: &l.identity, Labels: l.publisher.labels.session}
 }
 
-func (l *logbook) account(closed []closedFile, ledger *loss.Ledger) *account {
+func (l *journalKeeper) account(closed []closedFile, ledger *loss.Ledger) *account {
 	return &account{Files: closed, Holes: ledger.Entries(), Notes: l.publisher.labels.notes.All()}
 }
 
 // restart makes a record the only one to go on from.
-func (l *logbook) restart(only record, closed []closedFile, ledger *loss.Ledger) error {
+func (l *journalKeeper) restart(only record, closed []closedFile, ledger *loss.Ledger) error {
 	only.Account, only.HoleChanges, only.Notes = l.account(closed, ledger), nil, nil
 	return l.journal.Start(l.head(), only)
 }
 
 // finish records that all files are closed, and concludes.
-func (l *logbook) finish(closed []closedFile, ledger *loss.Ledger) error {
+func (l *journalKeeper) finish(closed []closedFile, ledger *loss.Ledger) error {
 	if l.dest.pipe != nil {
 		return nil
 	}
@@ -133,7 +134,7 @@ func (l *logbook) finish(closed []closedFile, ledger *loss.Ledger) error {
 }
 
 // conclude renames the files that are left, and removes the journal.
-func (l *logbook) conclude(closed []closedFile) error {
+func (l *journalKeeper) conclude(closed []closedFile) error {
 	if err := disk.Persist(func() error { return l.publish(closed) }); err != nil {
 		return err
 	}
@@ -141,7 +142,7 @@ func (l *logbook) conclude(closed []closedFile) error {
 }
 
 // publish renames all the files that it can, and returns the first error.
-func (l *logbook) publish(closed []closedFile) (first error) {
+func (l *journalKeeper) publish(closed []closedFile) (first error) {
 	l.waiting, l.recorded = append(l.waiting, closed[l.recorded:]...), len(closed)
 	l.waiting = slices.DeleteFunc(l.waiting, func(file closedFile) bool {
 		err := l.publisher.publish(file)
@@ -152,7 +153,7 @@ func (l *logbook) publish(closed []closedFile) (first error) {
 }
 
 // files returns those of the closed files that have their final names.
-func (l *logbook) files(closed []closedFile) (files []File) {
+func (l *journalKeeper) files(closed []closedFile) (files []File) {
 	for _, file := range closed[:l.recorded] {
 		if !l.gone[file.fileID] && !slices.Contains(l.waiting, file) {
 			files = append(files, File{l.dest.finalPath(file), file.Size, file.Duration})
@@ -162,11 +163,11 @@ func (l *logbook) files(closed []closedFile) (files []File) {
 }
 
 // started reports whether this run has written a journal.
-func (l *logbook) started() bool { return l.journal.Started() }
+func (l *journalKeeper) started() bool { return l.journal.Started() }
 
 // close leaves the journal for a later run.
-func (l *logbook) close() {
+func (l *journalKeeper) close() {
 	_ = l.journal.Close() // Every record has been written already.
 }
 
-func (l *logbook) remove() error { return l.journal.Remove() }
+func (l *journalKeeper) remove() error { return l.journal.Remove() }

@@ -34,9 +34,9 @@ type SavedFile struct {
 	Holes []Hole
 }
 
-// herald hands finished files to [Options.OnFile] and [Options.Exec]. Each has a
+// hookRunner hands finished files to [Options.OnFile] and [Options.Exec]. Each has a
 // queue of its own, so that neither holds up the other, or the recording.
-type herald struct {
+type hookRunner struct {
 	onFile func(SavedFile)
 	exec   string
 	dest   *destination
@@ -50,9 +50,9 @@ type herald struct {
 	stop            context.CancelFunc
 }
 
-// newHerald returns a herald whose commands outlast ctx.
-func newHerald(ctx context.Context, o *Options, dest *destination, notice noticeFunc) *herald {
-	h := &herald{onFile: o.OnFile, exec: o.Exec, dest: dest, notice: notice}
+// newHookRunner returns one whose commands outlast ctx.
+func newHookRunner(ctx context.Context, o *Options, dest *destination, notice noticeFunc) *hookRunner {
+	h := &hookRunner{onFile: o.OnFile, exec: o.Exec, dest: dest, notice: notice}
 	if o.OnNotice == nil && o.Exec != "" { // A command that fails must not do so unseen.
 		h.notice = func(format string, args ...any) { fmt.Fprintf(os.Stderr, format+"\n", args...) }
 	}
@@ -61,7 +61,7 @@ func newHerald(ctx context.Context, o *Options, dest *destination, notice notice
 }
 
 // resume runs the commands that an earlier run did not see end.
-func (h *herald) resume(store *follow.Store) {
+func (h *hookRunner) resume(store *follow.Store) {
 	h.store = store
 	for _, name := range store.State().Unhandled {
 		h.command(h.dest.below(name))
@@ -69,7 +69,7 @@ func (h *herald) resume(store *follow.Store) {
 }
 
 // announce takes files that have got their names. number is the highest among them.
-func (h *herald) announce(files []SavedFile, number int) error {
+func (h *hookRunner) announce(files []SavedFile, number int) error {
 	if h.store != nil {
 		err := h.store.Update(func(state *follow.State) {
 			state.Number = max(state.Number, number)
@@ -96,13 +96,13 @@ func (h *herald) announce(files []SavedFile, number int) error {
 }
 
 // announced reports whether an earlier run has told of a file that it published.
-func (h *herald) announced(file closedFile) bool {
+func (h *hookRunner) announced(file closedFile) bool {
 	return h.store == nil || file.Number <= h.store.State().Number
 }
 
-func (h *herald) relative(path string) string { return strings.TrimPrefix(path, h.dest.below("")) }
+func (h *hookRunner) relative(path string) string { return strings.TrimPrefix(path, h.dest.below("")) }
 
-func (h *herald) command(path string) {
+func (h *hookRunner) command(path string) {
 	h.commands.Add(func() {
 		defer h.watch(&h.commands, "hook", path).Stop()
 		var err error
@@ -120,7 +120,7 @@ func (h *herald) command(path string) {
 	})
 }
 
-func (h *herald) handled(path string) {
+func (h *hookRunner) handled(path string) {
 	if h.store == nil {
 		return
 	}
@@ -134,7 +134,7 @@ func (h *herald) handled(path string) {
 	}
 }
 
-func (h *herald) watch(queue *hook.Queue, what, path string) *time.Timer {
+func (h *hookRunner) watch(queue *hook.Queue, what, path string) *time.Timer {
 	return time.AfterFunc(slowHook, func() {
 		h.notice("the %s for %s is slow: it has run for %v, with %d more files waiting", what, path, slowHook, queue.Waiting())
 	})
@@ -142,7 +142,7 @@ func (h *herald) watch(queue *hook.Queue, what, path string) *time.Timer {
 
 // wait returns when all files have been handed on. A follower's commands get only
 // a moment, since its next run repeats them.
-func (h *herald) wait() {
+func (h *hookRunner) wait() {
 	defer h.stop()
 	if h.store != nil {
 		defer time.AfterFunc(hookGrace, h.stop).Stop()

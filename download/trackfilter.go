@@ -15,9 +15,9 @@ import (
 	"github.com/hlsplay/hlsplay/sink"
 )
 
-// sieve is the sink in front of the output. It keeps back the tracks that the
-// format has no place for, and tells the user which they are and what can hold them.
-type sieve struct {
+// trackFilter is the sink in front of the output. It drops the tracks that the
+// format cannot carry, and tells the user which they are and what can hold them.
+type trackFilter struct {
 	*output
 	ledger  *loss.Ledger
 	blocked []int    // track IDs
@@ -30,7 +30,7 @@ type sieve struct {
 }
 
 // SetTracks implements [media.Sink].
-func (s *sieve) SetTracks(tracks []media.Track) error {
+func (s *trackFilter) SetTracks(tracks []media.Track) error {
 	kind := s.dest.format
 	var kept []media.Track
 	var refusal error
@@ -45,7 +45,7 @@ func (s *sieve) SetTracks(tracks []media.Track) error {
 			continue
 		case instead != "":
 			cause := fmt.Sprintf("%s is left out, since %s cannot carry it; %s can", nameOf(t), kind, instead)
-			if timed(t) {
+			if isAV(t) {
 				refusal = fmt.Errorf("%w: %s cannot carry %s; %s can", sink.ErrUnsupportedCodec, kind, nameOf(t), instead)
 			}
 			s.leaveOut(t, cause)
@@ -57,7 +57,7 @@ func (s *sieve) SetTracks(tracks []media.Track) error {
 }
 
 // WriteSample implements [media.Sink].
-func (s *sieve) WriteSample(sample media.Sample) error {
+func (s *trackFilter) WriteSample(sample media.Sample) error {
 	const longestWait = 10 * time.Second // for a track that the file can carry
 	if !slices.Contains(s.blocked, sample.Track.ID) {
 		return s.output.WriteSample(sample)
@@ -69,13 +69,13 @@ func (s *sieve) WriteSample(sample media.Sample) error {
 		s.firstBlocked = new(sample.DecodeTime())
 	}
 	if sample.DecodeTime()-*s.firstBlocked > longestWait {
-		return s.note(s.refusal)
+		return s.keepError(s.refusal)
 	}
 	return nil
 }
 
 // whyEmpty explains a stream that has ended with nothing written.
-func (s *sieve) whyEmpty() error {
+func (s *trackFilter) whyEmpty() error {
 	switch {
 	case s.refusal != nil:
 		return s.refusal
@@ -108,19 +108,19 @@ func (f format) fits(t *media.Track, kept []media.Track) (fits bool, instead for
 }
 
 // leaveOut enters a track in the ledger. Only audio and video make the file incomplete.
-func (s *sieve) leaveOut(t *media.Track, cause string) {
+func (s *trackFilter) leaveOut(t *media.Track, cause string) {
 	if !s.tell(cause) || slices.ContainsFunc(s.ledger.Entries(), func(e loss.Entry) bool { return e.Cause == cause }) {
 		return
 	}
 	hole := loss.Hole{Kind: loss.Absent, Cause: cause}
-	if timed(t) {
+	if isAV(t) {
 		hole.Kind = loss.Damaged
 	}
 	s.ledger.Enter(loss.Rendition{Role: loss.Main, ID: "track " + strconv.Itoa(t.ID)}, hole)
 }
 
 // tellWhatIsLost names what only MP4 can say of how video is shown.
-func (s *sieve) tellWhatIsLost(t *media.Track) {
+func (s *trackFilter) tellWhatIsLost(t *media.Track) {
 	const childrenAt = box.HeaderSize + 78 // in a video sample entry
 	if s.dest.format != formatTS || t.Kind != media.Video {
 		return
@@ -145,7 +145,7 @@ func (s *sieve) tellWhatIsLost(t *media.Track) {
 }
 
 // tell gives a notice once, and reports whether it is new.
-func (s *sieve) tell(message string) bool {
+func (s *trackFilter) tell(message string) bool {
 	if slices.Contains(s.told, message) {
 		return false
 	}
