@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"net"
-	"net/http"
 	"time"
 
 	"github.com/hlsplay/hlsplay/fetch"
@@ -84,9 +83,10 @@ func offAir(err error) bool {
 	return errors.Is(err, errNothingNew) || reload.NotBegun(err) || ok && (unreachable(failure) || errors.Is(err, fs.ErrNotExist))
 }
 
+// isGone is isTakenDown for a local playlist too.
 func isGone(err error) bool {
-	failure, ok := errors.AsType[*fetch.Error](err)
-	return ok && (failure.Status == http.StatusNotFound || failure.Status == http.StatusGone || errors.Is(err, fs.ErrNotExist))
+	_, fetched := errors.AsType[*fetch.Error](err)
+	return isTakenDown(err) || fetched && errors.Is(err, fs.ErrNotExist)
 }
 
 func retryAfter(err error) time.Duration {

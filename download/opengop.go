@@ -50,7 +50,7 @@ func (k *splitKeyframe) follows(picture media.Sample) bool {
 	}
 	if picture.Track.Codec == media.H265 {
 		for unit := range picture.NALUnits() {
-			if len(unit) > 0 && unit[0]>>1 >= firstLeading && unit[0]>>1 <= lastLeading {
+			if unit[0]>>1 >= firstLeading && unit[0]>>1 <= lastLeading {
 				return true
 			}
 		}

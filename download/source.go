@@ -51,9 +51,13 @@ func newSource(url string, o *Options, notice noticeFunc) *source {
 // isOver reports whether a saved recording can only be finished, because opening
 // its stream has shown that to be taken down.
 func (s *source) isOver(saved identity, openErr error) bool {
-	failure, ok := errors.AsType[*fetch.Error](openErr)
-	return ok && (failure.Status == http.StatusNotFound || failure.Status == http.StatusGone) &&
-		saved.Live && saved.Path == pathDigest(s.url) && saved.Options == s.optionsDigest
+	return isTakenDown(openErr) && saved.Live && saved.Path == pathDigest(s.url) && saved.Options == s.optionsDigest
+}
+
+// isTakenDown reports whether a server has said that a resource is not there.
+func isTakenDown(err error) bool {
+	failure, ok := errors.AsType[*fetch.Error](err)
+	return ok && (failure.Status == http.StatusNotFound || failure.Status == http.StatusGone)
 }
 
 // fromStart reports whether to begin at [Options.Start], and not near a live edge.

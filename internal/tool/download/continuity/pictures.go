@@ -69,9 +69,6 @@ func admitH265(picture *media.Sample) bool {
 		*picture = picture.Clone()
 	}
 	for unit := range picture.NALUnits() {
-		if len(unit) == 0 {
-			continue
-		}
 		switch {
 		case isRASL(unit):
 			return false
@@ -89,7 +86,6 @@ func (p *Pictures) admitH264(picture *media.Sample) bool {
 	const referenceMask = 0x60
 	for unit := range picture.NALUnits() {
 		switch {
-		case len(unit) == 0:
 		case unit[0]&h264TypeMask == h264IDR:
 			p.AfterHole = false // Nothing refers across it.
 			return true

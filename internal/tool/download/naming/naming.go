@@ -27,13 +27,11 @@ var varying = lazy.Regexp(`\{n\}|\{time(?::[^{}]+)?\}`)
 
 // Template gives the paths of one stream's files.
 type Template struct {
-	// Dir is the folder that all files lie in or below. It is empty for the current one.
-	Dir string
-	// Stable is a path in Dir that is the same in every run. Unless the template
-	// varies, it is the whole expansion.
+	// Stable is a path that is the same in every run. All files lie in or below its
+	// folder. Unless the template varies, it is the whole expansion.
 	Stable string
 
-	rest    string // below Dir
+	rest    string // below Stable's folder
 	formats map[string]*strftime.Strftime
 }
 
@@ -43,11 +41,11 @@ func Parse(text, name string) (*Template, error) {
 	text = strings.ReplaceAll(text, nameField, name)
 	first := varying().FindStringIndex(text)
 	if first == nil {
-		dir, rest := filepath.Split(text)
-		return &Template{Dir: dir, Stable: text, rest: rest}, nil
+		_, rest := filepath.Split(text)
+		return &Template{Stable: text, rest: rest}, nil
 	}
 	dir, _ := filepath.Split(text[:first[0]])
-	t := &Template{Dir: dir, rest: text[len(dir):], formats: map[string]*strftime.Strftime{}}
+	t := &Template{rest: text[len(dir):], formats: map[string]*strftime.Strftime{}}
 	for _, field := range varying().FindAllString(t.rest, -1) {
 		if err := t.compile(field); err != nil {
 			return nil, fmt.Errorf("%s: %w", field, err)
@@ -81,7 +79,7 @@ func (t *Template) Numbered() bool {
 	return slices.Contains(varying().FindAllString(t.rest, -1), "{n}")
 }
 
-// Expand returns a file's path relative to Dir. The date is written in its own zone.
+// Expand returns a file's path relative to Stable's folder. The date is written in its own zone.
 func (t *Template) Expand(number int, date time.Time) string {
 	return varying().ReplaceAllStringFunc(t.rest, func(field string) string {
 		if format := t.formats[field]; format != nil {

@@ -1,6 +1,7 @@
 package naming
 
 import (
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -18,7 +19,8 @@ func TestExpand(t *testing.T) {
 	} {
 		template, err := Parse(text, "news")
 		require.NoError(t, err)
-		assert.Equal(t, want, [2]string{template.Dir, template.Expand(7, date)})
+		dir, _ := filepath.Split(template.Stable)
+		assert.Equal(t, want, [2]string{dir, template.Expand(7, date)})
 	}
 }
 
