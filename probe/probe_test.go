@@ -233,7 +233,7 @@ func TestLongPlaylistsAreKeptWhileTheBudgetLasts(t *testing.T) {
 		b.src = b.AddFile("main.m3u8", []byte(entry))
 		b.options.PlaylistsOnly, b.options.MaxMemory = true, 32<<20
 		report := b.run()
-		assert.Contains(b.t, findingOf(b.t, report, "memory-budget-exceeded").Message, "3 playlists are not checked")
+		assert.Contains(b.t, findingOf(b.t, report, "memory-budget-exceeded").Message, "leaves out 3 playlists")
 		assert.True(b.t, report.Healthy, describe(report))
 	})
 }
