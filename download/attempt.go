@@ -172,7 +172,7 @@ func (a *attempt) resumeKilled(ctx context.Context, saved history) error {
 	case from.Finished:
 		return r.log.conclude(r.out.closed)
 	}
-	a.checkpoint, a.preroll.beforeGOP = from.Point.Player, from.Point.Player
+	a.checkpoint, a.preroll.beforeGOP = from.Point.Player, from.Point.BeforeGOP
 	if openErr != nil {
 		return a.finishKilled(fmt.Sprintf("the recorder was down, and then the broadcast could not be had: %v", openErr))
 	}
@@ -210,7 +210,7 @@ func (a *attempt) setAside(saved history, cause error) error {
 	if last := saved.last().Point; last != nil {
 		err := a.follower.store.Update(func(state *follow.State) {
 			state.Checkpoint, state.Place, state.Number = last.Player, saved.identity.Place, max(state.Number, last.File.Number)
-			state.BeforeGOP = last.Player
+			state.BeforeGOP = last.BeforeGOP
 		})
 		if err != nil {
 			return err

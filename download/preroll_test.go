@@ -40,17 +40,17 @@ func TestStopInsideAGOPLosesNoPicture(t *testing.T) {
 	for _, container := range []hlstest.Container{hlstest.TS, hlstest.FMP4} {
 		synctest.Test(t, func(t *testing.T) {
 			stream := longGOPs(hlstest.Live{Elapsed: 2 * time.Second})
-			stream.Container = container
+			stream.Container, stream.Duration = container, 12*time.Second
 			r := newRig(t, stream)
 			var shown []int
-			for range 10 {
+			for range 4 {
 				for _, path := range pathsOf(r.followFor(3130*time.Millisecond, "out.mp4", download.Options{})) {
 					assert.Zero(t, pictures(t, path)[0]%150, "a file begins with a keyframe")
 					shown = append(shown, shownPictures(t, path)...)
 				}
 			}
 			slices.Sort(shown)
-			assert.Equal(t, during(0, 30), shown)
+			assert.Equal(t, during(0, 12), shown)
 		})
 	}
 }
@@ -69,4 +69,14 @@ func TestRestOfAGOPIsAHoleIfItsStartCannotBeHadOrHidden(t *testing.T) {
 			assert.Contains(t, spans(files[0].Holes), span{download.HoleUndecodable, 16, 20})
 		})
 	}
+}
+
+func TestStopInTheGOPOfAKillLosesNoPicture(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, longGOPs(hlstest.Live{Elapsed: 16 * time.Second, Window: 20 * time.Second}))
+		r.killAfter(time.Second/3, "out.mp4", download.Options{})
+		files := slices.Concat(r.followFor(time.Second/3, "out.mp4", download.Options{}), r.followFor(30*time.Second, "out.mp4", download.Options{}))
+		require.Len(t, files, 2)
+		assert.ElementsMatch(t, during(0, 30), slices.Concat(shownPictures(t, files[0].Path), shownPictures(t, files[1].Path)))
+	})
 }

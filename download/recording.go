@@ -251,10 +251,11 @@ func (r *recording) savePoint(state []byte) error {
 	if r.dest.pipe != nil {
 		return nil
 	}
+	at := &point{Player: state, File: current.state(), Bytes: progress.Bytes, Segments: progress.Segments, Recent: r.segmentCheck.recent}
 	if r.attempt != nil {
+		at.BeforeGOP = r.attempt.preroll.beforeGOP
 		r.attempt.forget()
 	}
-	at := &point{Player: state, File: current.state(), Bytes: progress.Bytes, Segments: progress.Segments, Recent: r.segmentCheck.recent}
 	return r.log.save(at, r.out.closed, r.ledger, current.sync)
 }
 

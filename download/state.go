@@ -57,6 +57,8 @@ type point struct {
 	Segments int64     `json:"segments"`
 	// Recent are the segments loaded last, some of which a resumed run loads again.
 	Recent []segmentSize `json:"recent"`
+	// BeforeGOP is a follower's last checkpoint before the latest keyframe, if any.
+	BeforeGOP []byte `json:"before_gop,omitempty"`
 }
 
 // history is what a journal says. Each of its records has a Point, unless it is
