@@ -144,3 +144,25 @@ func TestSeekBackKeepsTheTimesOfPeriodsThatOverlap(t *testing.T) {
 		})
 	}
 }
+
+func TestSwitchesBetweenAPictureAndItsBFramesShowEachPictureOnce(t *testing.T) {
+	// Each 2 s segment of the first variant stores its last B-frame in the next segment.
+	for _, container := range []hlstest.Container{hlstest.TS, hlstest.FMP4} {
+		for name, audio := range map[string][]hlstest.Rendition{"muxed": nil, "separate": separateAudio} {
+			for every := 1; every <= 3; every++ {
+				t.Run(fmt.Sprint(container, "/", name, "/", every), func(t *testing.T) {
+					virtual(t, func(t *testing.T, origin *hlstest.Origin) {
+						url := origin.AddStream("s", light(hlstest.Stream{Duration: 30 * second, BFrames: true, Audio: audio, Variants: []hlstest.Variant{
+							{Bandwidth: 100_000, GOP: 5 * second}, {Bandwidth: 200_000, Container: container},
+						}}))
+						origin.Shape(hlstest.Trace(hlstest.Conditions{Bandwidth: 5e6, Latency: 60 * ms}))
+						p := play(t, origin, url, player.Options{Policy: &rotating{every: every}, MaxBuffer: 4 * second})
+						p.requireWhole(0, 30*second)
+						assert.Greater(t, len(p.sources(media.Video)), 2)
+						assert.Empty(t, p.warnings())
+					})
+				})
+			}
+		}
+	}
+}

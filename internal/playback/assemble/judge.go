@@ -90,7 +90,9 @@ func clockTolerance(leadEnd listed.Time, s *placedSegment) time.Duration {
 // leaves reports whether a switched run begins a new period although its
 // timestamps would fit a known one.
 func (in *Input) leaves(s *placedSegment, period Period) bool {
-	otherClock := s.how.Tolerance > 0 && in.placed.drift(s, period.Offset).Abs() > s.how.Tolerance
+	drift := in.placed.drift(s, period.Offset)
+	// Segments that are cut between a picture and its B-frames overlap in presentation.
+	otherClock := s.how.Tolerance > 0 && drift.Abs() > s.how.Tolerance && (drift > 0 || !in.placed.decodesOnWith(s))
 	return otherClock || s.tagged && period.ID <= in.placed.period.ID && period.Sequence != s.segment.Sequence
 }
 

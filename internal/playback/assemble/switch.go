@@ -28,7 +28,7 @@ func (p *Placer) lateBy(in *Input, s *placedSegment) (late time.Duration, holeTo
 		if !fed || s.tagged || end.Feeder == in.feeder && !in.placed.end(track.ID.Kind).current {
 			continue
 		}
-		switch hole := holeBefore(s, track, end.PTS+delay); {
+		switch hole := holeBefore(s, track, end.Whole+delay); {
 		case hole == 0:
 		case s.how.CanRewind:
 			return hole, false
@@ -67,7 +67,7 @@ func stepAtSameCut(s *placedSegment, tracks *queue.Tracks) time.Duration {
 		return 0
 	}
 	end, fed := tracks.End(video.ID)
-	if start, _ := video.Span(); fed && start == video.Samples[0].PTS && (start-end.PTS).Abs() < encoderDelay {
+	if start, _ := video.Span(); fed && end.Whole == end.PTS && start == video.Samples[0].PTS && (start-end.PTS).Abs() < encoderDelay {
 		return start - end.PTS
 	}
 	return 0

@@ -16,7 +16,19 @@ const referenceReach = 5 * time.Second
 type splice struct {
 	pending bool             // the playlist has changed, and the new one has yet to take over
 	standby []demuxed.Sample // the new playlist's last GOP, while pending
-	gop     gopPrint         // of the video queued last
+	// repeated is what the old playlist gave, while the new one decodes that again.
+	repeated *coverage
+
+	// These describe the video queued last. step is the duration of its last picture.
+	gop    gopPrint
+	recent recentPictures
+	step   time.Duration
+}
+
+func (s *splice) note(picture *demuxed.Sample) {
+	s.gop.add(picture)
+	s.recent.add(picture.PTS)
+	s.step = picture.Duration
 }
 
 // gopPrint tells one encoding of the pictures since a keyframe from another.
@@ -82,11 +94,12 @@ func (q *trackQueue) spliceVideo(pictures []demuxed.Sample) (entry int, next []d
 	if q.sent.Any {
 		shown = q.sent.PTS
 	}
+	had := q.coverage()
 	entry = slices.IndexFunc(pictures, func(p demuxed.Sample) bool { return p.IsKeyframe() && p.PTS > shown+p.Duration/2 })
-	if entry >= 0 && pictures[entry].PTS <= q.endPTS+pictures[entry].Duration*3/4 {
+	if entry >= 0 && pictures[entry].PTS <= had.whole+pictures[entry].Duration*3/4 {
 		return entry, nil, 0
 	}
-	needed := slices.IndexFunc(pictures, func(p demuxed.Sample) bool { return !q.has(&p) })
+	needed := slices.IndexFunc(pictures, func(p demuxed.Sample) bool { return !had.has(&p) })
 	if needed < 0 {
 		q.standBy(pictures) // All of them are queued or delivered already.
 		return -1, nil, 0
@@ -121,21 +134,20 @@ func (q *trackQueue) resumeGOP(pictures []demuxed.Sample) []demuxed.Sample {
 			return pictures[i:]
 		}
 	}
-	for i := range pictures {
-		if q.has(&pictures[i]) {
-			pictures[i].Flags |= media.DecodeOnly
-		}
-	}
+	q.splice.repeated = new(q.coverage())
 	return pictures
 }
 
-// has reports whether the queue has had a picture already, from any playlist.
-func (q *trackQueue) has(picture *demuxed.Sample) bool {
-	half := picture.Duration / 2
-	if q.endPTS-q.endDTS > q.splice.gop.delay+half {
-		return picture.DTS+half < q.endDTS // The queue stops between a picture and its B-frames.
+// hideRepeats flags the pictures that the old playlist gave too. The last of them
+// may be B-frames at the start of the new one's next segment.
+func (s *splice) hideRepeats(pictures []demuxed.Sample) {
+	for i := 0; i < len(pictures) && s.repeated != nil; i++ {
+		if picture := &pictures[i]; s.repeated.has(picture) {
+			picture.Flags |= media.DecodeOnly
+		} else if picture.DTS >= s.repeated.end {
+			s.repeated = nil
+		}
 	}
-	return picture.PTS+half < q.endPTS
 }
 
 // standBy keeps the last GOP, in case the next run does not open with a keyframe.
@@ -160,7 +172,7 @@ func (q *trackQueue) cutIn(pictures []demuxed.Sample) (next []demuxed.Sample, re
 		}
 	}
 	covered := q.endPTS
-	pictures[0].Spliced = true
+	pictures[0].Spliced, q.splice.repeated, q.splice.recent = true, nil, recentPictures{}
 	q.splice.pending, q.needsKeyframe, q.endPTS = false, false, pictures[0].PTS
 	// The leading pictures of an open GOP are among those kept from the old playlist.
 	return slices.DeleteFunc(pictures, func(p demuxed.Sample) bool { return p.PTS < cut && p.PTS < covered }), replaced

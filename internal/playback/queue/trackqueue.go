@@ -61,7 +61,7 @@ func (q *trackQueue) push(sample *demuxed.Sample) {
 	q.endDTS, q.endPTS = sample.DTS+sample.Duration, max(q.endPTS, sample.End())
 	q.insert(len(q.samples()), *sample)
 	if q.id.Kind == media.Video {
-		q.splice.gop.add(sample)
+		q.splice.note(sample)
 	}
 }
 

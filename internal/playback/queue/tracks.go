@@ -247,13 +247,16 @@ func (t *Tracks) DateAt(at time.Duration) time.Time {
 // End says where the samples that were ever added to a track end.
 type End struct {
 	DTS, PTS time.Duration
-	Feeder   Feeder // that added the last
+	// Whole is the presentation time up to which no sample is lacking. It is before PTS
+	// if the video stops between a picture and its B-frames.
+	Whole  time.Duration
+	Feeder Feeder // that added the last
 }
 
 // End returns the end of an audio or video track, if it has had any sample.
 func (t *Tracks) End(id demuxed.TrackID) (End, bool) {
 	if q := t.queues.find(id); q != nil && q.fed {
-		return End{q.endDTS, q.endPTS, q.feeder}, true
+		return End{q.endDTS, q.endPTS, q.coverage().whole, q.feeder}, true
 	}
 	return End{}, false
 }
