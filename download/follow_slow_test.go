@@ -69,7 +69,9 @@ func TestFollowingThreeChannelsForAWeek(t *testing.T) {
 		stop(false)
 
 		t.Logf("%d kills, %d stops; heap %d KiB after a day, %d after five, %d after seven", s.kills, s.stops, first>>10, unbroken>>10, last>>10)
-		assert.Less(t, max(unbroken, last), first+64<<10)
+		assert.Less(t, unbroken, max(first, last)+64<<10, "a follower that is four days old holds what a new one does")
+		// The runtime keeps the goroutines that have ended, as many as ever ran at once.
+		assert.Less(t, last, first+256<<10, "followers leave nothing behind")
 		for _, station := range s.stations {
 			sum := station.settle(0)
 			t.Logf("%s: %d shows in %d files; of %d pictures, %d are in %d holes", station.name, sum.shows, station.saved, sum.pictures, sum.lost, station.holes)
@@ -104,6 +106,7 @@ func TestFFmpegDecodesEachPictureOnceAcrossStops(t *testing.T) {
 	for name, encoding := range map[string]string{
 		"segments in mid-GOP": "-c:v libx264 -g 62 -sc_threshold 0 -bf 3 -b_strategy 0 -hls_flags split_by_time",
 		"open GOP in H.264":   "-c:v libx264 -x264-params " + openGOP,
+		"open GOP in fMP4":    "-c:v libx264 -hls_segment_type fmp4 -x264-params " + openGOP,
 		"open GOP in H.265":   "-c:v libx265 -x265-params log-level=none:" + openGOP,
 	} {
 		t.Run(name, func(t *testing.T) {
