@@ -47,6 +47,7 @@ func TestRangesThatTouchHaveEveryPictureOnce(t *testing.T) {
 		"sound muxed behind":     {encoding: h264 + "-b:a 8k -hls_segment_options max_delay=900000", rate: "25"},
 		"open GOP":               {encoding: "-c:v libx264 -x264-params " + openGOP, rate: "25"},
 		"open GOP in H.265":      {encoding: "-c:v libx265 -x265-params log-level=none:" + openGOP, rate: "25"},
+		"open GOP in fMP4":       {encoding: "-c:v libx264 -hls_segment_type fmp4 -x264-params " + openGOP, rate: "25"},
 		"durations rounded down": {encoding: h264 + "-hls_flags round_durations", rate: "21", inexact: true},
 		"durations rounded up":   {encoding: h264 + "-hls_flags round_durations", rate: "27", inexact: true},
 		"segments in mid-GOP":    {encoding: h264 + "-hls_flags split_by_time", rate: "25"},

@@ -19,6 +19,7 @@ func TestSplitLosesNoPictureOfAnOpenGOP(t *testing.T) {
 	const gop = "keyint=12:min-keyint=12:scenecut=0:open-gop=1:bframes=4:b-adapt=0"
 	for name, encoding := range map[string]string{
 		"H.264 in TS":   "-c:v libx264 -x264-params " + gop,
+		"H.264 in fMP4": "-c:v libx264 -hls_segment_type fmp4 -x264-params " + gop,
 		"H.265 in fMP4": "-c:v libx265 -x265-params log-level=none:" + gop + " -hls_segment_type fmp4",
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -207,6 +207,10 @@ func (p *pass) settleDecodeTimes() {
 		if s.Track != format {
 			format, t = s.Track, p.movie.byID[uint32(s.Track.ID)]
 		}
+		if t.kind == media.Video && s.Flags.Has(media.Keyframe) {
+			restoreKeyframeTime(s, p.out.Samples[p.settled+1:])
+		}
 		t.reorder.settle(s)
 	}
 }
+
