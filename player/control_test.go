@@ -279,6 +279,7 @@ func TestCheckpointsResumeWithTheSameSamples(t *testing.T) {
 					options.Resume = checkpoint
 					resumed := play(t, origin, url, options)
 					require.Equal(t, byTrack(whole.samples), byTrack(append(whole.samples[:delivered:delivered], resumed.samples...)), "after %d", delivered)
+					assert.Subset(t, whole.warnings(), resumed.warnings(), "after %d", delivered)
 				}
 			})
 		})

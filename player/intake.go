@@ -116,7 +116,9 @@ func (in *intake) begin(l *supply.Load, format demux.Format, wants extract.Wants
 		l.How.Tolerance = walk.ExactBound // Packagers add their own delay to MPEG-TS.
 	}
 	in.link(l, notify)
-	segment := extract.Segment{Duration: l.Duration, Part: l.Partial != nil, IFrames: l.Window.IFramesOnly, Wants: wants, Seek: seek}
+	segment := extract.Segment{
+		Duration: l.Duration, Part: l.Partial != nil, IFrames: l.Window.IFramesOnly, Wants: wants, Seek: seek, Resumed: in.input.ResumesAt(l.Position),
+	}
 	in.primer.prime(&segment, &l.Request)
 	if l.Switched {
 		segment.Switch = &extract.Switch{SameCut: l.How.SameCut, Tagged: l.Tagged, CanRewind: l.How.CanRewind}

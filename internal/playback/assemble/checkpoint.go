@@ -36,6 +36,12 @@ func (saved *InputState) names(s *placedSegment) bool {
 	return s.position.Sub(saved.Origin).Abs() < samePosition && s.miss(saved.Period.Offset, saved.Start).Abs() < s.duration+demuxed.MaxLeap
 }
 
+// ResumesAt reports whether the input has yet to go on from a checkpoint, with the
+// segment at a position.
+func (in *Input) ResumesAt(position listed.Time) bool {
+	return in.resume.saved != nil && position.Sub(in.resume.saved.Origin).Abs() < samePosition
+}
+
 // allowForAbsence puts a hole before the first audio or video of a resumed input,
 // if the segment that the checkpoint names is gone. The playlist's count tells of
 // a discontinuity that has passed meanwhile.

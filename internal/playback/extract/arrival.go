@@ -227,10 +227,10 @@ func (a *arrival) leadingPictureAt(at time.Duration) bool {
 }
 
 // worthTelling leaves out dropped pictures that nobody misses: those before a
-// seek's keyframe, and those that the playlist before a switch has given. If it
-// has not, the placer reports the hole.
+// seek's keyframe, and those that an earlier run or the playlist before a switch has
+// given. If that playlist has not, the placer reports the hole.
 func (a *arrival) worthTelling(problems []demux.Problem) []demux.Problem {
-	if !a.leadsIn && (a.Switch == nil || !a.hasFormat) {
+	if !a.leadsIn && !a.Resumed && (a.Switch == nil || !a.hasFormat) {
 		return problems
 	}
 	return slices.DeleteFunc(slices.Clone(problems), func(problem demux.Problem) bool { return problem.Code == demux.UndecodableStart })

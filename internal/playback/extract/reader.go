@@ -56,6 +56,8 @@ type Segment struct {
 	Duration      time.Duration
 	Part, IFrames bool
 	Wants         Wants
+	// Resumed is set if an earlier run has dealt with its pictures before the first keyframe.
+	Resumed bool
 	// Switch is nil unless this is the first segment from a playlist.
 	Switch *Switch
 	// Seek is nil unless this is the first segment that a seek loads.
