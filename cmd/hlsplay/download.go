@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hlsplay/hlsplay/download"
+	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/lazy"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/player"
@@ -180,10 +181,14 @@ func downloadExit(err error, skipsMissing bool) error {
 		return fmt.Errorf("%w\n--force discards it and starts anew", err)
 	case isChannelList(err):
 		return fmt.Errorf("%w\n-a saves all its channels, and info lists them", err)
-	case missing && !skipsMissing && !errors.Is(err, player.ErrWrongKey) && !errors.Is(err, load.ErrKeyLength):
+	case missing && !skipsMissing && !befallsEverySegment(err):
 		return fmt.Errorf("%w\n--skip-missing goes on without it", err)
 	}
 	return err
+}
+
+func befallsEverySegment(err error) bool {
+	return errors.Is(err, player.ErrWrongKey) || errors.Is(err, load.ErrKeyLength) || errors.Is(err, demux.ErrNoProgram)
 }
 
 // limitValue is a flag that takes a time, or "forever", which is negative.

@@ -17,6 +17,7 @@ import (
 
 	"github.com/hlsplay/hlsplay/download"
 	"github.com/hlsplay/hlsplay/hlstest"
+	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/transfer/load"
 	"github.com/hlsplay/hlsplay/player"
 )
@@ -165,8 +166,8 @@ func TestDownloadProgressText(t *testing.T) {
 	assert.Equal(t, "[======                  ]  25%  3.0 MiB  512.0 KiB/s  0:18 left", progressText(progress))
 }
 
-func TestSkippingIsNotAdvisedForABadKey(t *testing.T) {
-	for cause, advised := range map[error]bool{io.ErrUnexpectedEOF: true, player.ErrWrongKey: false, load.ErrKeyLength: false} {
+func TestSkippingIsNotAdvisedForABadKeyOrProgram(t *testing.T) {
+	for cause, advised := range map[error]bool{io.ErrUnexpectedEOF: true, player.ErrWrongKey: false, load.ErrKeyLength: false, demux.ErrNoProgram: false} {
 		err := downloadExit(&player.SegmentError{Err: cause}, false)
 		assert.Equal(t, advised, strings.Contains(err.Error(), "--skip-missing"), cause)
 	}

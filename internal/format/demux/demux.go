@@ -75,6 +75,9 @@ var ErrEncrypted = errors.New("samples are encrypted, and there is no key for th
 // ErrWrongKey means that decrypted samples are recognisably not media.
 var ErrWrongKey = errors.New("decrypted samples are not media: wrong key")
 
+// ErrNoProgram means that MPEG-TS lacks the program that was asked for.
+var ErrNoProgram = errors.New("there is no program")
+
 // Batch is the result of one call to a [Demuxer]. It can be reused.
 type Batch struct {
 	// Samples are in decode order within each track; tracks may mix in any way.

@@ -213,4 +213,3 @@ func (p *pass) settleDecodeTimes() {
 		t.reorder.settle(s)
 	}
 }
-

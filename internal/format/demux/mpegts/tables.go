@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/hlsplay/hlsplay/internal/format/demux"
 	"github.com/hlsplay/hlsplay/internal/format/ts"
 	"github.com/hlsplay/hlsplay/media"
 )
@@ -157,7 +158,7 @@ func (t *tables) checkWanted() error {
 		}
 		numbers = append(numbers, strconv.Itoa(p.number))
 	}
-	return fmt.Errorf("there is no program %d; choose one of %s", t.wanted, strings.Join(numbers, ", "))
+	return fmt.Errorf("%w %d; choose one of %s", demux.ErrNoProgram, t.wanted, strings.Join(numbers, ", "))
 }
 
 // rewind forgets half-read sections, before packets are read again.
