@@ -48,7 +48,8 @@ type Stream struct {
 	// NoDates leaves out EXT-X-PROGRAM-DATE-TIME.
 	NoDates bool
 	// KeyPeriod, if not 0, encrypts audio and video with AES-128, and changes
-	// the key after so many segments.
+	// the key after so many segments. Each I-frame is encrypted by itself, which
+	// departs from the specification, and in FMP4 makes it unreadable.
 	KeyPeriod int
 
 	// Splice reports whether a discontinuity comes before the segment with an

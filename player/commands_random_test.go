@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -16,7 +17,7 @@ import (
 	"github.com/hlsplay/hlsplay/player"
 )
 
-// viewer gives random commands to the player of a stream that has no fault.
+// viewer gives random commands to the player of a stream that has no lasting fault.
 type viewer struct {
 	*playback
 	random *rand.Rand
@@ -56,7 +57,32 @@ func (v *viewer) drawStream() {
 			s.Live.PartDuration, s.Live.Features = 500*ms, hlstest.LowLatency
 		}
 	}
+	if len(s.Variants) > 1 && s.Splice == nil && v.chance(30) {
+		s.Variants[1].SegmentDuration = 3 * second
+	}
+	if len(s.Audio) > 0 && s.Splice == nil && v.chance(30) {
+		s.Audio[1].SegmentDuration = 3 * second
+	}
+	if s.Live == nil {
+		s.KeyPeriod, s.SingleFile = pickOne(r, 0, 0, 3), v.chance(20)
+	}
+	s.IFrames = s.IFrames && s.KeyPeriod == 0
+	s.FirstTimestamp, s.Hosts = pickOne[int64](r, 0, 1<<33-15*90000), twoHosts[:r.IntN(2)*2]
 	v.stream = s
+}
+
+// drawFaults injects faults that a retry or a backup makes up for.
+func (v *viewer) drawFaults(origin *hlstest.Origin) {
+	r := v.random
+	for range r.IntN(4) {
+		rule := hlstest.Rule{Path: fmt.Sprintf("/s*/[va]?/%d.*", r.IntN(25)), Count: 1}
+		fault := pickOne(r, hlstest.Delay(3*second), hlstest.Cut(400), hlstest.Status(503), hlstest.Drip(300, 200*ms))
+		if len(v.stream.Hosts) > 0 && v.chance(50) {
+			rule.Host, rule.Count, fault = "a.test", 0, hlstest.Status(404)
+		}
+		v.t.Log("fault at", rule.Host, rule.Path)
+		origin.Inject(rule, fault)
+	}
 }
 
 // command gives one command. Those that the stream does not allow fail, and change nothing.
@@ -68,6 +94,9 @@ func (v *viewer) command() (name string) {
 		to, mode := time.Duration(r.IntN(400))*100*ms, player.SeekMode(r.IntN(2))
 		return fmt.Sprint("Seek ", to, mode, v.Seek(to, mode))
 	case 2:
+		if v.stream.Live == nil {
+			return fmt.Sprint("SkipInterstitial ", v.SkipInterstitial())
+		}
 		return fmt.Sprint("SeekLive ", v.SeekLive())
 	case 3:
 		v.Pause()
@@ -94,44 +123,56 @@ func (v *viewer) command() (name string) {
 	return fmt.Sprint("SelectSubtitles ", language)
 }
 
+func newViewer(t *testing.T, seed int) *viewer {
+	v := &viewer{playback: &playback{t: t}, random: rand.New(rand.NewPCG(uint64(seed), 1))}
+	v.drawStream()
+	s := v.stream
+	t.Log("variants", s.Variants, "audio", s.Audio, "B-frames", s.BFrames, "splices", s.Splice != nil, "live", s.Live, "no dates", s.NoDates)
+	return v
+}
+
+// watch plays a stream to its end while it gives commands, and judges each stretch
+// between two seeks. It reports whether playback went on for long after the last command.
+func (v *viewer) watch(origin *hlstest.Origin, url string, judge func()) (outlasted bool) {
+	v.drawFaults(origin)
+	origin.Shape(hlstest.Trace(hlstest.Conditions{Bandwidth: 2e6, Latency: pickOne(v.random, 0, 40*ms, 300*ms)}))
+	v.playback = open(v.t, origin, url, player.Options{OnEvent: func(event player.Event) {
+		if _, seeked := event.(player.Seeked); seeked {
+			judge()
+			v.restartChecker()
+		}
+	}})
+	var commands sync.WaitGroup
+	defer commands.Wait()
+	var last time.Time
+	commands.Go(func() {
+		for range 12 {
+			time.Sleep(pickOne(v.random, 0, 13*ms, 310*ms, 1700*ms, 4300*ms))
+			v.t.Log(time.Since(v.opened), v.command())
+		}
+		_ = v.SetRate(1) // It fails only if playback has ended.
+		v.Resume()
+		last = time.Now()
+	})
+	require.NoError(v.t, v.run())
+	ended := time.Now()
+	commands.Wait()
+	judge()
+	// A start may lie in mid-GOP, and an ad need not have the language.
+	assert.Empty(v.t, without(without(v.warnings(), player.WarnUndecodableStart), player.WarnNoSuchRendition))
+	assert.Empty(v.t, eventsOf[player.MediaMissing](v.playback))
+	return ended.Sub(last) > 10*second
+}
+
 // TestRandomCommands checks that between two seeks every frame comes once and in
 // sync, whatever is asked of the player, and that it plays the last choice to the end.
 func TestRandomCommands(t *testing.T) {
 	for seed := range *seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			virtual(t, func(t *testing.T, origin *hlstest.Origin) {
-				v := &viewer{random: rand.New(rand.NewPCG(uint64(seed), 1))}
-				v.drawStream()
-				origin.Shape(hlstest.Trace(hlstest.Conditions{Bandwidth: 2e6, Latency: pickOne(v.random, 0, 40*ms, 300*ms)}))
-				s := v.stream
-				t.Log("variants", s.Variants, "audio", s.Audio, "B-frames", s.BFrames, "splices", s.Splice != nil, "live", s.Live, "no dates", s.NoDates)
-				v.playback = open(t, origin, origin.AddStream("s", v.stream), player.Options{OnEvent: func(event player.Event) {
-					if _, seeked := event.(player.Seeked); seeked {
-						v.requireNoDefect()
-						v.restartChecker()
-					}
-				}})
-				var at time.Duration
-				script := make(chan struct{})
-				go func() {
-					defer close(script)
-					for range 12 {
-						pause := pickOne(v.random, 0, 13*ms, 310*ms, 1700*ms, 4300*ms)
-						time.Sleep(pause)
-						at += pause
-						t.Log(at, v.command())
-					}
-					_ = v.SetRate(1) // It fails only if playback has ended.
-					v.Resume()
-				}()
-				defer func() { <-script }()
-				require.NoError(t, v.run())
-				ended := time.Since(v.opened)
-				<-script
-				v.requireNoDefect()
-				assert.Empty(t, without(v.warnings(), player.WarnUndecodableStart), "only a start may lie in mid-GOP")
-				assert.Empty(t, eventsOf[player.MediaMissing](v.playback))
-				if audio := v.of(media.Audio); ended > at+10*second {
+				v := newViewer(t, seed)
+				if v.watch(origin, origin.AddStream("s", v.stream), v.requireNoDefect) {
+					audio := v.of(media.Audio)
 					last := audio[len(audio)-1]
 					assert.InDelta(t, viewedLength, last.frame.Time, float64(300*ms))
 					assert.Contains(t, []string{"", last.Track.Language}, v.language)
@@ -141,9 +182,41 @@ func TestRandomCommands(t *testing.T) {
 	}
 }
 
+// TestRandomCommandsAmongInterstitials checks that no command makes playback fail, hang
+// or run backwards, and that each interstitial that starts also ends.
+func TestRandomCommandsAmongInterstitials(t *testing.T) {
+	for seed := range *seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			virtual(t, func(t *testing.T, origin *hlstest.Origin) {
+				v := newViewer(t, seed)
+				var ranges []dateRange
+				for range 1 + v.random.IntN(5) {
+					ranges = append(ranges, dateRange{
+						time.Duration(v.random.IntN(550)) * 100 * ms,
+						pickOne(v.random, ad, promo, both) + pickOne(v.random, "", inserts) + pickOne(v.random, "", "", `,X-RESTRICT="SKIP,JUMP"`, `,X-SNAP="OUT,IN"`),
+					})
+				}
+				t.Log(ranges)
+				v.stream.NoDates = false
+				v.watch(origin, withInterstitials(origin, v.stream, time.Hour, ranges...), func() {
+					if !v.scanned() {
+						v.requireOrdered()
+					}
+				})
+				assert.Len(t, eventsOf[player.InterstitialEnded](v.playback), len(eventsOf[player.InterstitialStarted](v.playback)))
+			})
+		})
+	}
+}
+
+// scanned reports whether there has been trick play since the last seek.
+func (v *viewer) scanned() bool {
+	return slices.ContainsFunc(v.samples, func(s delivered) bool { return strings.HasPrefix(s.frame.Source, "i") })
+}
+
 // requireNoDefect judges the audio and video since the last seek, unless that was trick play.
 func (v *viewer) requireNoDefect() {
-	if !slices.ContainsFunc(v.samples, func(s delivered) bool { return strings.HasPrefix(s.frame.Source, "i") }) {
+	if !v.scanned() {
 		require.Empty(v.t, slices.DeleteFunc(v.checker.Problems(), func(p hlstest.Problem) bool { return p.Kind == media.Subtitle }))
 	}
 }

@@ -56,7 +56,7 @@ func (t *Tracks) spliceIn(q *trackQueue, samples []demuxed.Sample) (next []demux
 	if q.id.Kind != media.Video {
 		return q.spliceAudio(samples, t.played), 0
 	}
-	entry, next, lost := q.spliceVideo(samples)
+	entry, next, lost := q.spliceVideo(samples, t.played)
 	if entry < 0 {
 		return next, lost
 	}
@@ -85,12 +85,12 @@ func (q *trackQueue) spliceAudio(frames []demuxed.Sample, played time.Duration) 
 
 // spliceVideo returns the index of the keyframe at which to cut in or, if that
 // is -1, the pictures to append as they are.
-func (q *trackQueue) spliceVideo(pictures []demuxed.Sample) (entry int, next []demuxed.Sample, lost int) {
+func (q *trackQueue) spliceVideo(pictures []demuxed.Sample, played time.Duration) (entry int, next []demuxed.Sample, lost int) {
 	if !q.fed {
 		q.splice.pending = false
 		return -1, pictures, 0
 	}
-	shown := -demuxed.Forever
+	shown := played // Sound comes first where a stream is joined in mid-GOP.
 	if q.sent.Any {
 		shown = q.sent.PTS
 	}
