@@ -165,3 +165,37 @@ func TestMissingFragmentsAreReported(t *testing.T) {
 		assert.Contains(t, warning.Message, "fragments with 2s")
 	})
 }
+
+func TestSwitchesBetweenVariantsThatAreCutDifferentlyShowEachPictureOnce(t *testing.T) {
+	const byTime, fmp4 = " -bf 3 -b_strategy 0 -hls_flags split_by_time", " -hls_segment_type fmp4"
+	const open = " -x264-params open-gop=1:b-adapt=0:repeat-headers=1"
+	ladders := []struct{ name, low, high string }{
+		{"one by time", "-g 62" + byTime, ""},
+		{"open GOPs by time", "-g 62" + byTime + open, "-g 45" + byTime + open},
+		{"a last segment of four pictures", "-g 62", "-g 45"},
+		{"the same in fMP4", "-g 62" + fmp4, "-g 45" + fmp4},
+		{"both by time", "-g 62" + byTime, "-g 45" + byTime},
+		{"by time, with the same keyframes", "-g 62" + byTime, "-g 62 -crf 18" + byTime},
+		{"open GOPs in fMP4", open + fmp4, "-crf 18" + open + fmp4},
+	}
+	for _, ladder := range ladders[:testtool.Size(3, len(ladders))] {
+		dir := t.TempDir()
+		encodeTS(t, dir, "low", 20, ladder.low)
+		encodeTS(t, dir, "high", 20, ladder.high)
+		for every := 1; every <= 3; every++ {
+			t.Run(fmt.Sprint(ladder.name, "/every ", every), func(t *testing.T) {
+				virtual(t, func(t *testing.T, origin *hlstest.Origin) {
+					origin.Shape(hlstest.Trace(hlstest.Conditions{Bandwidth: 5e6, Latency: 60 * ms}))
+					p := play(t, origin, ladderOf(origin, dir), player.Options{Policy: &rotating{every: every}})
+					shown := make(map[time.Duration]bool)
+					for _, picture := range p.of(media.Video) {
+						shown[picture.Time()] = true
+					}
+					assert.Equal(t, [2]int{500, 500}, [2]int{len(p.of(media.Video)), len(shown)}, "pictures, and their times")
+					assert.InDelta(t, 20*44100/1024+2, len(p.of(media.Audio)), 1)
+					assert.Empty(t, without(p.warnings(), player.WarnPlaylistProblem))
+				})
+			})
+		}
+	}
+}

@@ -145,6 +145,8 @@ func (in *intake) link(l *supply.Load, notify func(supply.Notice)) {
 		in.input.Break()
 	}
 	if l.Switched {
+		// Where segments are cut by time, the positions of reordered pictures say little about the cut.
+		l.How.SameCut = l.How.SameCut && !in.reader.Traits().CutByTime
 		in.lastSwitch = l.Request
 		in.input.Switch(assemble.Switch(l.How))
 	}

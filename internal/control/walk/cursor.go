@@ -272,6 +272,9 @@ func (c *Cursor) Switch(to *reload.Tracked, playback Playback, mayStay bool) {
 	if mayStay && overlaps && start <= playback.Shown {
 		return // The new segment's keyframe lies before what has been shown.
 	}
+	if mayStay && !w.Live() && id == w.Next() {
+		return // Only the old playlist has a segment left.
+	}
 	next := Mark{Playlist: to, ID: id, Position: start, Link: Link{Switched: true, Lost: old.Lost, Unwanted: old.Unwanted, omitted: old.omitted}}
 	next.How = Switch{CanRewind: id > w.First && (c.retreats < mostRewinds || !c.shortOfRegain(start)), Guessed: w.Live()}
 	if c.phase != Switching {
@@ -303,6 +306,9 @@ func (c *Cursor) entry(w *reload.Window, hasVideo bool) (id int64, start listed.
 		if next := w.At(id + 1); hasVideo && next != nil && w.StartOf(next) <= c.loadedEnd.Add(SameBound) {
 			id++
 		}
+	}
+	if !w.Live() && id == w.Next() && c.mark.Position < w.End() {
+		id-- // The last few frames have a segment of their own in the old playlist.
 	}
 	if segment := w.At(id); segment != nil {
 		return id, w.StartOf(segment)

@@ -45,8 +45,9 @@ type Traits struct {
 	// HasVideo is set once it has supplied the video track, and Muted while its
 	// segments hold nothing that is selected.
 	HasVideo, Muted bool
-	// MidGOP is set once a segment has begun without a keyframe.
-	MidGOP bool
+	// MidGOP is set once a segment has begun without a keyframe, and CutByTime once one
+	// has that followed another. A stream's very first segment may only have been joined late.
+	MidGOP, CutByTime bool
 	// Carries is what the last segment with audio or video held, selected or not.
 	Carries choice.Kinds
 }
@@ -230,6 +231,7 @@ func (r *Reader) judge(reading *Reading, result *load.Result) {
 	reading.Verdict = a.verdict(r.traits.HasVideo)
 	reading.LostStart = a.undecodable
 	r.traits.MidGOP = r.traits.MidGOP || reading.Verdict == NeedEarlier || reading.Verdict == Accepted && a.beginsMidGOP()
+	r.traits.CutByTime = r.traits.CutByTime || a.follows && a.beginsMidGOP()
 	if reading.Verdict != Accepted {
 		return
 	}

@@ -94,6 +94,7 @@ func (t *Tracks) addAV(run Placed, track *demuxed.Track) (faults []demuxed.Fault
 	if dropped > 0 && !t.start.wantsNothingBefore(samples) {
 		faults = append(faults, undecodable(dropped))
 	}
+	samples = q.splice.dropLeading(samples)
 	q.splice.hideRepeats(samples)
 	q.reserve(len(samples))
 	for i := range samples {

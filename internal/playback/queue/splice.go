@@ -18,6 +18,9 @@ type splice struct {
 	standby []demuxed.Sample // the new playlist's last GOP, while pending
 	// repeated is what the old playlist gave, while the new one decodes that again.
 	repeated *coverage
+	// leadingTo is the time before which the old playlist's pictures stand in for the
+	// leading ones of the open GOP that has been cut in. It is nil once they are past.
+	leadingTo *time.Duration
 
 	// These describe the video queued last. step is the duration of its last picture.
 	gop    gopPrint
@@ -134,8 +137,21 @@ func (q *trackQueue) resumeGOP(pictures []demuxed.Sample) []demuxed.Sample {
 			return pictures[i:]
 		}
 	}
-	q.splice.repeated = new(q.coverage())
+	q.splice.repeated, q.splice.leadingTo = new(q.coverage()), nil
 	return pictures
+}
+
+// dropLeading removes the leading pictures of the GOP that has been cut in. They may
+// be in the segment after their keyframe's.
+func (s *splice) dropLeading(pictures []demuxed.Sample) []demuxed.Sample {
+	if s.leadingTo == nil || len(pictures) == 0 {
+		return pictures
+	}
+	end := *s.leadingTo
+	if pictures[len(pictures)-1].DTS >= end {
+		s.leadingTo = nil
+	}
+	return slices.DeleteFunc(pictures, func(p demuxed.Sample) bool { return p.PTS < end })
 }
 
 // hideRepeats flags the pictures that the old playlist gave too. The last of them
@@ -171,9 +187,8 @@ func (q *trackQueue) cutIn(pictures []demuxed.Sample) (next []demuxed.Sample, re
 			kept[i].Flags |= media.DecodeOnly // Pictures before the cut refer to it.
 		}
 	}
-	covered := q.endPTS
+	q.splice.leadingTo = new(min(cut, q.endPTS))
 	pictures[0].Spliced, q.splice.repeated, q.splice.recent = true, nil, recentPictures{}
 	q.splice.pending, q.needsKeyframe, q.endPTS = false, false, pictures[0].PTS
-	// The leading pictures of an open GOP are among those kept from the old playlist.
-	return slices.DeleteFunc(pictures, func(p demuxed.Sample) bool { return p.PTS < cut && p.PTS < covered }), replaced
+	return pictures, replaced
 }
