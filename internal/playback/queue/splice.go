@@ -180,7 +180,8 @@ func (q *trackQueue) standBy(pictures []demuxed.Sample) {
 // returns the pictures to append, and whether any were removed.
 func (q *trackQueue) cutIn(pictures []demuxed.Sample) (next []demuxed.Sample, replaced bool) {
 	cut := pictures[0].PTS - pictures[0].Duration/2
-	replaced = q.truncateWhile(func(old *demuxed.Sample) bool { return old.PTS >= cut })
+	// An earlier switch may have queued hidden pictures, which lead up to those that are replaced.
+	replaced = q.truncateWhile(func(old *demuxed.Sample) bool { return old.PTS >= cut || old.Flags.Has(media.DecodeOnly) })
 	kept := q.samples()
 	for i := len(kept) - 1; i >= 0 && kept[i].DTS > cut-referenceReach; i-- {
 		if kept[i].PTS >= cut {

@@ -230,3 +230,12 @@ func TestQueriesChangeNothing(t *testing.T) {
 	assert.Len(t, asked.queues.all, len(left.queues.all))
 	assert.Equal(t, left.rest(), asked.rest())
 }
+
+func TestSwitchBackTakesOutThePicturesThatWereToBeDecodedAgain(t *testing.T) {
+	r := newRig(t, false)
+	r.add(Placed{}, video, 0, "AaBb")
+	require.Equal(t, "A0", r.upTo(s))
+	r.add(Placed{Switched: true}, video, 0, "Xxxxx")
+	r.add(Placed{Switched: true}, video, 2*s, "CcD")
+	assert.Equal(t, "a1 C2 c3 D4", r.rest())
+}
