@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -68,13 +69,36 @@ func randomScenario(seed uint64) scenario {
 	return s
 }
 
-// TestRandomStreams checks that no mix of faults makes playback hang, or a track
-// run backwards. With -dumps it shows what a change of the engine changes.
+// requireWholeOrTold checks that no frame is doubled or out of sync, and that each lost
+// stretch lies at a missing segment or a warning of loss, or in the GOP that follows it.
+func (p *playback) requireWholeOrTold() {
+	const longestGOP, segment = 5 * second, 2 * second
+	var told [][2]time.Duration
+	for _, missing := range eventsOf[player.MediaMissing](p) {
+		told = append(told, [2]time.Duration{missing.Position, missing.Position + missing.Duration})
+	}
+	for _, warning := range eventsOf[player.Warning](p) {
+		if warning.Code == player.WarnSwitchHole || warning.Code == player.WarnUndecodableStart {
+			told = append(told, [2]time.Duration{warning.Position, warning.Position + segment})
+		}
+	}
+	for _, problem := range p.checker.Problems() {
+		require.Equal(p.t, hlstest.Lost, problem.Defect, "%v", problem)
+		from := problem.From - (p.samples[0].frame.Time - p.samples[0].Time())
+		require.True(p.t, slices.ContainsFunc(told, func(span [2]time.Duration) bool { return from > span[0]-segment && from < span[1]+longestGOP }), "%v", problem)
+	}
+}
+
+// TestRandomStreams checks that no mix of faults makes playback hang, a track run
+// backwards, or a frame go unless that is told. With -dumps it shows what a change of the engine changes.
 func TestRandomStreams(t *testing.T) {
 	for seed := range *seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			virtual(t, func(t *testing.T, origin *hlstest.Origin) {
-				p, err := randomScenario(uint64(seed)).play(t, origin, 0)
+				scenario := randomScenario(uint64(seed))
+				s := scenario.stream
+				t.Log("variants", s.Variants, "audio", s.Audio, "B-frames", s.BFrames, "splices", s.Splice != nil, "live", s.Live, "no dates", s.NoDates)
+				p, err := scenario.play(t, origin, 0)
 				if *dumpDir != "" {
 					require.NoError(t, os.WriteFile(filepath.Join(*dumpDir, fmt.Sprint(seed)), []byte(p.dump(origin, err)), 0o644))
 				}
@@ -85,6 +109,11 @@ func TestRandomStreams(t *testing.T) {
 						require.Greater(t, sample.DTS, before)
 					}
 					last[sample.Track.ID] = sample.DTS
+				}
+				// A discontinuity in the middle of a GOP is nothing that an encoder makes.
+				splicedInGOP := s.Splice != nil && slices.ContainsFunc(s.Variants, func(v hlstest.Variant) bool { return v.GOP > 2*second })
+				if len(eventsOf[player.Seeked](p)) == 0 && !splicedInGOP {
+					p.requireWholeOrTold()
 				}
 			})
 		})
