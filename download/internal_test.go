@@ -53,7 +53,8 @@ func TestSamplesPassWithoutAllocation(t *testing.T) {
 	dest := &destination{split: splitLimits{duration: time.Hour}}
 	out := output{dest: dest, hasVideo: true, current: &outputFile{dest: dest, writer: discard{}}}
 	sample := media.Sample{Track: &media.Track{Kind: media.Video, Timescale: 90000}, Flags: media.Keyframe}
-	assert.Zero(t, testing.AllocsPerRun(100, func() { _ = out.WriteSample(sample) }))
+	first := sampleFilter{trackFilter: &trackFilter{output: &out}}
+	assert.Zero(t, testing.AllocsPerRun(100, func() { _ = first.WriteSample(sample) }))
 }
 
 // FuzzJournal takes records without their checksums, which would stop every change.

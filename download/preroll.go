@@ -110,7 +110,7 @@ func (p *preroll) load(ctx context.Context, next *media.Sample) (gop []media.Sam
 	if options.Resume == nil && again.Seek(0, player.SeekKeyframe) != nil {
 		return nil
 	}
-	search := &gopSearch{next: next, sameClock: options.Resume != nil}
+	search := &gopSearch{next: *next, sameClock: options.Resume != nil}
 	if !errors.Is(again.Run(ctx, media.SinkFunc(search.take)), errGOPFound) {
 		return nil
 	}
@@ -128,7 +128,8 @@ var errGOPFound, errGOPGone = errors.New("the GOP is found"), errors.New("the GO
 
 // gopSearch collects the pictures that lead up to one.
 type gopSearch struct {
-	next *media.Sample
+	// next is a copy, as a pointer would move every sample of every download to the heap.
+	next media.Sample
 	// sameClock is unset if the player begins at the oldest segment. Its times are then
 	// earlier by what has left the playlist.
 	sameClock bool
